@@ -24,7 +24,7 @@ setup(
         "hiosc_jax.configs": "configs",
         "hiosc_jax.launch": "launch",
     },
-    package_data={"": ["py.typed", "*.json", "*.sh", "*.sbatch", "templates/*"]},
+    package_data={"": ["py.typed", "*.json", "*.sh", "*.sbatch", "templates/*", "papers/*/*.py"]},
     entry_points={"console_scripts": ["hiosc = hiosc_jax.launch.main:main"]},
     install_requires=[
         "absl-py>=2.1",

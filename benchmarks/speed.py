@@ -61,7 +61,7 @@ def jax_call(work: Work, models: int) -> Callable[[], Any]:
 
     import hiosc_jax
     from hiosc_jax.models.network import Context
-    from hiosc_jax.recognizer.planning import recipe_network
+    from hiosc_jax.training.members import recipe_network
     from hiosc_jax.training.placement import Placement
     from hiosc_jax.training.step import Learner, Setup
 
@@ -98,7 +98,7 @@ def torch_call(work: Work, threads: int) -> Callable[[], Any]:
     import torch
     import torch_twins as twins
 
-    from hiosc_jax.models.labels import END, START, label_text
+    from hiosc_jax.share import END, START, label_text
 
     torch.set_num_threads(threads)
     if work.recipe == "hi_oscar":

@@ -14,16 +14,16 @@ if TYPE_CHECKING:
     from hiosc_jax.data.sources import read, read_pieces
     from hiosc_jax.errors import InputError
     from hiosc_jax.evaluation.attribution import explain
-    from hiosc_jax.recognizer.alarms import find_alarms
-    from hiosc_jax.recognizer.arrays import labelled_windows
-    from hiosc_jax.recognizer.bouts import find_bouts
-    from hiosc_jax.recognizer.estimator import OpenSetClassifier
-    from hiosc_jax.recognizer.export import export_onnx
-    from hiosc_jax.recognizer.fitting import fit
+    from hiosc_jax.fitting.api import fit
+    from hiosc_jax.fitting.pretraining import pretrain
+    from hiosc_jax.interop.arrays import labelled_windows
+    from hiosc_jax.interop.estimator import OpenSetClassifier
+    from hiosc_jax.interop.export import export_onnx
     from hiosc_jax.recognizer.model import Recognizer
-    from hiosc_jax.recognizer.pretraining import pretrain
     from hiosc_jax.recognizer.storage import load
     from hiosc_jax.report.evaluation import evaluate, sweep
+    from hiosc_jax.timeline.alarms import find_alarms
+    from hiosc_jax.timeline.smoothing import find_bouts
     from hiosc_jax.training.placement import use_all_cores
 
 __version__ = "0.1.0"
@@ -60,7 +60,7 @@ __getattr__ = lazy_names(
     __name__,
     {
         "InputError": "errors",
-        "OpenSetClassifier": "recognizer.estimator",
+        "OpenSetClassifier": "interop.estimator",
         "Recognizer": "recognizer.model",
         "Recording": "data.recording",
         "base_config": "config",
@@ -68,15 +68,15 @@ __getattr__ = lazy_names(
         "evaluate": "report.evaluation",
         "evaluation": "",
         "explain": "evaluation.attribution",
-        "export_onnx": "recognizer.export",
-        "find_alarms": "recognizer.alarms",
-        "find_bouts": "recognizer.bouts",
-        "fit": "recognizer.fitting",
+        "export_onnx": "interop.export",
+        "find_alarms": "timeline.alarms",
+        "find_bouts": "timeline.smoothing",
+        "fit": "fitting.api",
         "hierarchy": "",
-        "labelled_windows": "recognizer.arrays",
+        "labelled_windows": "interop.arrays",
         "load": "recognizer.storage",
         "load_config": "config",
-        "pretrain": "recognizer.pretraining",
+        "pretrain": "fitting.pretraining",
         "read": "data.sources",
         "read_pieces": "data.sources",
         "recipe_names": "config",

@@ -118,20 +118,21 @@ def base_config() -> ConfigDict:
     return ConfigDict(copy.deepcopy(_BASE))
 
 
-def _recipe_folder() -> Path:
+def _recipe_files() -> dict[str, Path]:
     package = Path(__file__).parent
-    return package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
+    folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
+    return {path.stem: path for path in folder.rglob("[!_]*.py")}
 
 
 def recipe_names() -> list[str]:
     """The recipes that come with the package."""
-    return sorted(path.stem for path in _recipe_folder().glob("[!_]*.py"))
+    return sorted(_recipe_files())
 
 
 def _run_recipe(recipe: str | Path) -> ConfigDict:
     path = Path(recipe).expanduser()
     if recipe in recipe_names():
-        path = _recipe_folder() / f"{recipe}.py"
+        path = _recipe_files()[str(recipe)]
     elif path.suffix != ".py":
         raise unknown_choice("recipe", recipe, recipe_names())
     try:

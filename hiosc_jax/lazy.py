@@ -15,3 +15,8 @@ def lazy_names(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
         return getattr(module, name) if homes[name] else module
 
     return find
+
+
+def moved_to(home: str, *names: str) -> tuple[list[str], Callable[[str], Any]]:
+    """The `__all__` and `__getattr__` of a released module whose `names` now live in `home`."""
+    return list(names), lazy_names("hiosc_jax", dict.fromkeys(names, home))

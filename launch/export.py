@@ -31,7 +31,7 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 
 def run(flags: absl_flags.FlagValues) -> None:
     start_jax(all_cores=False)
-    from hiosc_jax.recognizer.export import export_onnx
+    from hiosc_jax.interop.export import export_onnx
     from hiosc_jax.recognizer.storage import load
 
     model = load(flags.model)

@@ -54,9 +54,9 @@ def run(flags: absl_flags.FlagValues) -> None:
     start_jax(all_cores=False)
     from hiosc_jax.data.sources import read_pieces
     from hiosc_jax.recognizer.storage import load
-    from hiosc_jax.recognizer.timeline import echo_rows
     from hiosc_jax.report.prediction import write_prediction
     from hiosc_jax.report.text import prediction_text
+    from hiosc_jax.timeline.table import echo_rows
 
     model = load(flags.model)
     pieces = read_pieces(flags.data, **{**_sensors_to_read(model), **read_options(flags)})

@@ -22,7 +22,7 @@ def run(flags: absl_flags.FlagValues) -> None:
     config = chosen_config(flags)
     start_jax()
     from hiosc_jax.data.sources import read_pieces
-    from hiosc_jax.recognizer.pretraining import pretrain
+    from hiosc_jax.fitting.pretraining import pretrain
 
     pieces = read_pieces(flags.data, **read_options(flags))
     losses = pretrain(pieces, flags.out, config, flags.seed, overwrite=flags.overwrite)

@@ -18,7 +18,7 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 
 def run(flags: absl_flags.FlagValues) -> None:
     from hiosc_jax.data.sources import read_pieces
-    from hiosc_jax.models.labels import renaming_prompt
+    from hiosc_jax.share import renaming_prompt
 
     pieces = read_pieces(flags.data, **read_options(flags))
     print(renaming_prompt({name for piece in pieces for name in piece.activities}))

@@ -39,7 +39,7 @@ def run(flags: absl_flags.FlagValues) -> None:
     config = chosen_config(flags)
     start_jax()
     from hiosc_jax.data.sources import read_pieces
-    from hiosc_jax.recognizer.fitting import fit_to_folder
+    from hiosc_jax.fitting.api import fit_to_folder
 
     model = fit_to_folder(
         read_pieces(flags.data, **read_options(flags)),

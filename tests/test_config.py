@@ -5,9 +5,9 @@ import pytest
 from support import toy
 
 import hiosc_jax as hiosc
-from hiosc_jax.recognizer.planning import recipe_network
 from hiosc_jax.recognizer.terms import resolve_term
 from hiosc_jax.scoring.fusion import parse_fusion
+from hiosc_jax.training.members import recipe_network
 
 
 @pytest.mark.parametrize("name", hiosc.recipe_names())

@@ -16,10 +16,11 @@ from hiosc_jax.data.channels import sensors_of
 from hiosc_jax.data.sources import read_pieces
 from hiosc_jax.data.window_set import matches
 from hiosc_jax.data.windows import cut_windows
+from hiosc_jax.ensembles.averaging import mean_outputs
 from hiosc_jax.errors import InputError, unknown_choice
 from hiosc_jax.hierarchy import mean_path_entropy
 from hiosc_jax.recognizer.model import Recognizer
-from hiosc_jax.training.inference import committee_outputs, mean_outputs
+from hiosc_jax.training.inference import committee_outputs
 
 __all__ = ["Attribution", "explain", "integrated_gradients"]
 

@@ -16,7 +16,7 @@ from hiosc_jax.errors import InputError, unknown_choice
 from hiosc_jax.evaluation.folds import Fold, make_folds, thinned
 from hiosc_jax.evaluation.protocol import Protocol, read_protocol
 from hiosc_jax.evaluation.variants import Variant
-from hiosc_jax.recognizer.planning import Run, ignored_classes, make_plan, prepare_windows
+from hiosc_jax.fitting.planning import Run, ignored_classes, make_plan, prepare_windows
 from hiosc_jax.training.pretrained import with_pretrained
 
 _WINDOWING = ("window_s", "step_s", "rate_hz", "max_rate_hz", "min_label_share")

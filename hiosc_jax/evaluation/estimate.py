@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from hiosc_jax.errors import InputError
 from hiosc_jax.evaluation.cases import Case
 from hiosc_jax.evaluation.measuring import measure
-from hiosc_jax.recognizer.assembly import assemble
-from hiosc_jax.recognizer.engine import learner_of
-from hiosc_jax.recognizer.planning import Plan, make_plan
+from hiosc_jax.fitting.assembly import assemble
+from hiosc_jax.fitting.engine import learner_of
+from hiosc_jax.fitting.planning import Plan, make_plan
 from hiosc_jax.training.loop import Trainer
 from hiosc_jax.training.members import Trained
 from hiosc_jax.training.placement import choose_placement

@@ -10,10 +10,10 @@ from hiosc_jax.errors import InputError, listed
 from hiosc_jax.evaluation import metrics
 from hiosc_jax.evaluation.cases import Case
 from hiosc_jax.evaluation.stopping_curve import stopping_curve
+from hiosc_jax.fitting.planning import ignored_classes
 from hiosc_jax.recognizer.detector import Detector
 from hiosc_jax.recognizer.evidence import Evidence
 from hiosc_jax.recognizer.model import Recognizer
-from hiosc_jax.recognizer.planning import ignored_classes
 from hiosc_jax.scoring.calibration import p_values
 from hiosc_jax.scoring.fusion import parse_fusion
 

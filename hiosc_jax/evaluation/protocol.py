@@ -9,7 +9,7 @@ from typing import Any
 from ml_collections import ConfigDict
 
 from hiosc_jax.errors import InputError, unknown_choice
-from hiosc_jax.recognizer.fitting import split_names
+from hiosc_jax.fitting.api import split_names
 
 KINDS = ("leave_one_out", "named", "closed_set", "noise", "other_data")
 LEVELS = ("window", "recording")

@@ -18,7 +18,7 @@ from hiosc_jax.evaluation.results import load_evaluation
 from hiosc_jax.evaluation.store import Store
 from hiosc_jax.evaluation.tensorboard import write_curves
 from hiosc_jax.files import write_csv, write_json
-from hiosc_jax.recognizer.engine import fit_runs
+from hiosc_jax.fitting.engine import fit_runs
 
 logger = logging.getLogger(__name__)
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from hiosc_jax.data.splits import balanced_sample, random_sample
 from hiosc_jax.evaluation.cases import Case
+from hiosc_jax.fitting.assembly import entropy_thresholds
 from hiosc_jax.hierarchy import Tree, cluster_tree, cumulative_cosine_distance, read_tree
-from hiosc_jax.recognizer.assembly import entropy_thresholds
 from hiosc_jax.recognizer.evidence import Evidence
 from hiosc_jax.recognizer.model import Recognizer, floored_log, stopped_at
 

@@ -1,1 +1,1 @@
-"""The fitted whole: fit, predict, stream, save, load and export."""
+"""The fitted whole: predict, stream, save and load."""

@@ -22,10 +22,10 @@ from hiosc_jax.hierarchy import Tree, stopping_nodes
 from hiosc_jax.recognizer.detector import Detector
 from hiosc_jax.recognizer.evidence import Evidence
 from hiosc_jax.recognizer.profile import InputMonitor, Profile
-from hiosc_jax.recognizer.timeline import Decisions, Verdicts, join_timelines, timeline_rows
 from hiosc_jax.scoring.calibration import check_false_alarm_rate, p_values
 from hiosc_jax.scoring.classifiers import Classifier
 from hiosc_jax.scoring.voting import vote
+from hiosc_jax.timeline.table import Decisions, Verdicts, join_timelines, timeline_rows
 from hiosc_jax.training.inference import Committee, batches
 
 if TYPE_CHECKING:

@@ -18,14 +18,13 @@ from hiosc_jax.hierarchy import Tree
 from hiosc_jax.models.network import Context, Network, options_of
 from hiosc_jax.recognizer.detector import Detector, Part
 from hiosc_jax.recognizer.model import Recognizer
-from hiosc_jax.recognizer.planning import recipe_network
 from hiosc_jax.recognizer.profile import Profile
 from hiosc_jax.recognizer.terms import Term
 from hiosc_jax.scoring.classifiers import CLASSIFIERS
 from hiosc_jax.scoring.fusion import CommonScale
 from hiosc_jax.training.checkpoints import load_arrays, save_arrays
 from hiosc_jax.training.inference import Committee
-from hiosc_jax.training.members import Epoch, Trained
+from hiosc_jax.training.members import Epoch, Trained, recipe_network
 
 FORMAT_VERSION = 1
 _MANIFEST, _CHECKPOINT, _ARRAYS = "model.json", "checkpoint", "scorers.npz"

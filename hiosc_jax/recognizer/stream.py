@@ -12,7 +12,7 @@ from hiosc_jax.data.windows import WindowCutter, Windows
 from hiosc_jax.errors import InputError, listed
 from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.recognizer.profile import InputMonitor
-from hiosc_jax.recognizer.timeline import join_timelines
+from hiosc_jax.timeline.table import join_timelines
 
 _NAME = "stream"
 

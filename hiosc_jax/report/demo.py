@@ -12,7 +12,7 @@ from hiosc_jax.data.sources import read, read_pieces
 from hiosc_jax.errors import unknown_choice
 from hiosc_jax.evaluation.metrics import auroc, macro_f1
 from hiosc_jax.files import PathLike, atomic_folder, write_csv
-from hiosc_jax.recognizer.fitting import fit
+from hiosc_jax.fitting.api import fit
 from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.recognizer.storage import check_model_destination
 from hiosc_jax.report.prediction import write_prediction

@@ -9,14 +9,14 @@ import pandas as pd
 
 from hiosc_jax.data.recording import Recording
 from hiosc_jax.files import PathLike, atomic_folder, check_writable_folder, write_csv, write_json
-from hiosc_jax.recognizer.alarms import find_alarms
-from hiosc_jax.recognizer.bouts import check_smooth_s, find_bouts
-from hiosc_jax.recognizer.discovery import WindowSample, candidate_table, find_candidates
-from hiosc_jax.recognizer.timeline import Decisions, echo_rows, join_timelines
 from hiosc_jax.report.envelope import Envelope
 from hiosc_jax.report.prediction_page import prediction_page
 from hiosc_jax.report.strips import MOST_SIGNAL_STRIPS
 from hiosc_jax.report.summary import summarise
+from hiosc_jax.timeline.alarms import find_alarms
+from hiosc_jax.timeline.discovery import WindowSample, candidate_table, find_candidates
+from hiosc_jax.timeline.smoothing import check_smooth_s, find_bouts
+from hiosc_jax.timeline.table import Decisions, echo_rows, join_timelines
 
 if TYPE_CHECKING:
     from hiosc_jax.recognizer.model import Recognizer

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from hiosc_jax.data.channels import sensors_of
-from hiosc_jax.recognizer.bouts import merge_windows
-from hiosc_jax.recognizer.discovery import Candidate
 from hiosc_jax.report.envelope import Envelope, Trace, shown_sensors
 from hiosc_jax.report.page import render_page
 from hiosc_jax.report.strips import MOST_SIGNAL_STRIPS, lay_out
 from hiosc_jax.report.style import class_colours
 from hiosc_jax.report.tree_plot import plot_tree
+from hiosc_jax.timeline.discovery import Candidate
+from hiosc_jax.timeline.smoothing import merge_windows
 
 if TYPE_CHECKING:
     from hiosc_jax.recognizer.model import Recognizer

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hiosc_jax.recognizer.bouts import activities_of, merge_windows
 from hiosc_jax.report.envelope import Envelope, Trace
 from hiosc_jax.report.style import UNKNOWN_COLOUR, UNTAUGHT_COLOUR, elapsed_text
+from hiosc_jax.timeline.smoothing import activities_of, merge_windows
 
 MOST_SIGNAL_STRIPS = 12
 _DAY_S = 86400

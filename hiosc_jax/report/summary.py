@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 import hiosc_jax
-from hiosc_jax.recognizer.bouts import activities_of, owned_seconds
-from hiosc_jax.recognizer.discovery import Candidate
+from hiosc_jax.timeline.discovery import Candidate
+from hiosc_jax.timeline.smoothing import activities_of, owned_seconds
 
 if TYPE_CHECKING:
     from hiosc_jax.recognizer.model import Recognizer

@@ -14,12 +14,12 @@ from matplotlib.ticker import MaxNLocator
 
 from hiosc_jax.data.recording import Recording
 from hiosc_jax.errors import InputError, listed
-from hiosc_jax.recognizer.bouts import check_timeline
 from hiosc_jax.report import style
 from hiosc_jax.report.envelope import Envelope, Trace
 from hiosc_jax.report.figures import add_legend, literal, new_figure, tidy
 from hiosc_jax.report.strips import MOST_SIGNAL_STRIPS, Block, Strip, lay_out
 from hiosc_jax.report.summary import seconds_by, seconds_by_status
+from hiosc_jax.timeline.smoothing import check_timeline
 
 __all__ = ["plot_activity_time", "plot_timeline"]
 

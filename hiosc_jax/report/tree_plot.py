@@ -6,10 +6,10 @@ from matplotlib.figure import Figure
 
 from hiosc_jax.errors import InputError, listed
 from hiosc_jax.hierarchy.tree import Tree
-from hiosc_jax.recognizer.bouts import check_timeline
 from hiosc_jax.report.figures import literal, new_figure
 from hiosc_jax.report.style import UNKNOWN_COLOUR, class_colours, percent_text, shortened
 from hiosc_jax.report.summary import seconds_by
+from hiosc_jax.timeline.smoothing import check_timeline
 
 __all__ = ["plot_tree"]
 

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from hiosc_jax.ensembles.averaging import mean_outputs, sub_window_starts
 from hiosc_jax.models.heads.base import Outputs
 from hiosc_jax.models.network import Context, Network
 from hiosc_jax.training.members import Trained
@@ -14,32 +15,6 @@ from hiosc_jax.training.members import Trained
 _BATCH_SIZE = 128
 # Up to this many windows go one at a time, as from a live stream, rather than in a padded batch.
 _FEW_WINDOWS = 4
-
-
-def mean_outputs(outputs: Sequence[Outputs], join_embeddings: bool = False) -> Outputs:
-    """Averages outputs, with logits averaged as probabilities.
-
-    The mean of the logits' log-sum-exp is added back, so that logit scorers still see their level.
-    """
-    if len(outputs) == 1:
-        return outputs[0]
-    stacked = {name: jnp.stack([one[name] for one in outputs]) for name in outputs[0]}
-    mean = {name: values.mean(0) for name, values in stacked.items()}
-    levels = jax.nn.logsumexp(stacked["logits"], -1, keepdims=True)
-    log_probs = jax.nn.logsumexp(stacked["logits"] - levels, 0) - np.log(len(outputs))
-    mean["logits"] = log_probs + levels.mean(0)
-    if join_embeddings:  # Different networks' dimensions have nothing in common to average.
-        mean["embedding"] = jnp.concatenate(list(stacked["embedding"]), -1)
-    return mean
-
-
-def sub_window_starts(time: int, length: int) -> list[int]:
-    """The fewest evenly spread stretches of `length` that cover `time` samples.
-
-    >>> sub_window_starts(10, 4)
-    [0, 3, 6]
-    """
-    return np.linspace(0, time - length, -(-time // length)).round().astype(int).tolist()
 
 
 def committee_outputs(

@@ -12,7 +12,8 @@ from hiosc_jax.data.channels import sensors_of
 from hiosc_jax.data.splits import Split, random_sample
 from hiosc_jax.data.window_set import Mirror, WindowSet
 from hiosc_jax.errors import InputError, unknown_choice
-from hiosc_jax.models.network import Context, channels_of_kinds
+from hiosc_jax.models.network import Context, Network, build_network, channels_of_kinds
+from hiosc_jax.training.decoys import DECOY_KINDS
 from hiosc_jax.training.step import Setup
 
 _MOST_STATISTICS_ROWS = 4096
@@ -68,6 +69,15 @@ class Trained:
     context: Context
     history: tuple[Epoch, ...] = ()
     diverged: bool = False
+
+
+def recipe_network(config: ConfigDict, channels: Sequence[str], num_classes: int) -> Network | None:
+    """The recipe's network, or None if it works on engineered features alone."""
+    if config.encoder.name == "none":
+        return None
+    return build_network(
+        config, channels, num_classes, len(DECOY_KINDS) if config.decoys.share else 0
+    )
 
 
 def class_weights(labels: np.ndarray, num_classes: int, scheme: str) -> np.ndarray:

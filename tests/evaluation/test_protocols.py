@@ -17,8 +17,8 @@ from hiosc_jax.evaluation.folds import subject_groups
 from hiosc_jax.evaluation.protocol import Protocol
 from hiosc_jax.evaluation.stopping_curve import distances_in
 from hiosc_jax.evaluation.variants import expand
+from hiosc_jax.fitting.engine import fit_runs
 from hiosc_jax.hierarchy import Tree
-from hiosc_jax.recognizer.engine import fit_runs
 
 
 def cases_of(recordings, config):

@@ -5,7 +5,7 @@ from hiosc_jax.config import recipe_names
 from hiosc_jax.evaluation import sweep
 from hiosc_jax.evaluation.cases import list_cases
 from hiosc_jax.evaluation.variants import expand
-from hiosc_jax.recognizer.planning import make_plan
+from hiosc_jax.fitting.planning import make_plan
 
 ACTIVITIES = {
     "boyer": ("PEN", "ABD", "TRAP", "ROW"),

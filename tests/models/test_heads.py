@@ -9,13 +9,13 @@ import pytest
 from hiosc_jax.config import load_config
 from hiosc_jax.data.recording import Recording
 from hiosc_jax.errors import InputError
+from hiosc_jax.fitting.api import fit
 from hiosc_jax.hierarchy import Tree
 from hiosc_jax.models.heads import HEADS
 from hiosc_jax.models.heads.base import Targets
-from hiosc_jax.models.labels import label_text
 from hiosc_jax.models.layers import Signal
-from hiosc_jax.recognizer.fitting import fit
 from hiosc_jax.recognizer.storage import load
+from hiosc_jax.share import label_text
 
 CHANNELS = ("acc_x", "acc_y", "acc_z")
 CLASSES = ("sit", "walk", "walk_up")

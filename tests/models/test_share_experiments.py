@@ -6,8 +6,8 @@ from support.study import study
 from hiosc_jax.config import recipe_names
 from hiosc_jax.evaluation.cases import list_cases
 from hiosc_jax.evaluation.variants import expand
+from hiosc_jax.fitting.planning import make_plan
 from hiosc_jax.launch.main import main
-from hiosc_jax.recognizer.planning import make_plan
 
 
 @pytest.mark.parametrize("recipe", [name for name in recipe_names() if name.startswith("share_")])

@@ -7,7 +7,7 @@ from hiosc_jax.config import base_config
 from hiosc_jax.data.recording import Recording
 from hiosc_jax.data.windows import WindowSpec, cut_windows
 from hiosc_jax.hierarchy.tree import Tree
-from hiosc_jax.recognizer.timeline import Decisions, Verdicts, join_timelines, timeline_rows
+from hiosc_jax.timeline.table import Decisions, Verdicts, join_timelines, timeline_rows
 
 CHANNELS = ("acc_x", "acc_y", "acc_z")
 AWKWARD = ("<b>run</b>", "$x$", "_x", "=1+1", '$\\oops{$ & "q"', "歩く")

@@ -6,8 +6,8 @@ import pytest
 from support import toy
 
 import hiosc_jax as hiosc
-from hiosc_jax.recognizer.engine import learner_of
-from hiosc_jax.recognizer.planning import Run, make_plan, prepare_windows
+from hiosc_jax.fitting.engine import learner_of
+from hiosc_jax.fitting.planning import Run, make_plan, prepare_windows
 
 
 @pytest.mark.parametrize("recipe", ["default", "hi_oscar", "share", "dte", "posthoc_cnn"])

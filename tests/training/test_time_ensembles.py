@@ -9,9 +9,9 @@ from scipy.special import softmax
 from scipy.stats import entropy
 from support.waves import tiny_ensemble, wave_recordings
 
-from hiosc_jax.recognizer.engine import learner_of
-from hiosc_jax.recognizer.fitting import fit_windows
-from hiosc_jax.recognizer.planning import Run, make_plan, prepare_windows
+from hiosc_jax.fitting.api import fit_windows
+from hiosc_jax.fitting.engine import learner_of
+from hiosc_jax.fitting.planning import Run, make_plan, prepare_windows
 from hiosc_jax.training import step
 
 SHORT = 13

@@ -6,9 +6,9 @@ import optax
 import pytest
 from support import toy
 
+from hiosc_jax.fitting.engine import learner_of
+from hiosc_jax.fitting.planning import Run, make_plan
 from hiosc_jax.models.heads.base import Targets
-from hiosc_jax.recognizer.engine import learner_of
-from hiosc_jax.recognizer.planning import Run, make_plan
 from hiosc_jax.training import loop
 from hiosc_jax.training.members import class_weights
 from hiosc_jax.training.placement import Placement, members_that_fit

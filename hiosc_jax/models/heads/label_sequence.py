@@ -11,15 +11,15 @@ import numpy as np
 from hiosc_jax.errors import InputError
 from hiosc_jax.hierarchy import Tree
 from hiosc_jax.models.heads.base import Head, Outputs, Tables, Targets
-from hiosc_jax.models.heads.decoder import (
+from hiosc_jax.models.layers import Signal
+from hiosc_jax.share import END, label_text
+from hiosc_jax.share.decoder import (
     Decoder,
     State,
     augment_tokens,
     constrained_decode,
     teacher_forced_loss,
 )
-from hiosc_jax.models.labels import END, label_text
-from hiosc_jax.models.layers import Signal
 
 # The logit of a token that is never written. Minus infinity would turn gradients into NaN.
 _NEVER = -1e9

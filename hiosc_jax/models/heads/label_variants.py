@@ -10,8 +10,8 @@ from hiosc_jax.errors import InputError
 from hiosc_jax.hierarchy import Tree
 from hiosc_jax.models.heads.base import Tables, Targets
 from hiosc_jax.models.heads.softmax import SoftmaxHead
-from hiosc_jax.models.labels import label_text
 from hiosc_jax.models.layers import Signal
+from hiosc_jax.share import label_text
 
 
 class _Projection(nn.Module):

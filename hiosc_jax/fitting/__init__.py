@@ -1,0 +1,1 @@
+"""From recordings to a `Recognizer`, or to a pretrained encoder."""

@@ -1,0 +1,94 @@
+"""Fits one model, in memory or into a folder."""
+
+import logging
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from ml_collections import ConfigDict
+
+from hiosc_jax.config import ConfigLike, load_config
+from hiosc_jax.data.sources import read_pieces
+from hiosc_jax.data.window_set import WindowSet
+from hiosc_jax.errors import InputError
+from hiosc_jax.files import PathLike
+from hiosc_jax.fitting.engine import fit_runs
+from hiosc_jax.fitting.planning import Run, prepare_windows
+from hiosc_jax.recognizer.model import Recognizer
+from hiosc_jax.recognizer.storage import check_model_destination
+from hiosc_jax.training.checkpoints import checkpoints_beside
+
+logger = logging.getLogger(__name__)
+
+
+def split_names(names: str | Iterable[str]) -> tuple[str, ...]:
+    """Names from a sequence, or from one text with commas between them."""
+    names = names.split(",") if isinstance(names, str) else map(str, names)
+    return tuple(name.strip() for name in names if name.strip())
+
+
+def fit_windows(
+    windows: WindowSet,
+    config: ConfigDict,
+    *,
+    unknown: Sequence[str] = (),
+    seed: int = 0,
+    workdir: Path | None = None,
+    progress: bool = False,
+) -> Recognizer:
+    """Fits one recognizer on all of `windows`."""
+    run = Run(config, np.arange(len(windows)), tuple(unknown), seed)
+    [(_, model)] = fit_runs(windows, [run], workdir=workdir, progress=progress)
+    if isinstance(model, InputError):
+        raise model
+    for note in model.notes:
+        logger.warning(note)
+    model.checked_rate(None)
+    return model
+
+
+def fit(
+    recordings: Any,
+    config: ConfigLike = "default",
+    seed: int = 0,
+    *,
+    unknown: str | Iterable[str] = (),
+    window_s: float | None = None,
+    false_alarm_rate: float | None = None,
+    workdir: PathLike | None = None,
+    progress: bool = True,
+) -> Recognizer:
+    """Learns the activities in labelled recordings, and calibrates on people held out from that.
+
+    Args:
+      recordings: What `read` returns, or anything that it takes.
+      config: A recipe's name or file, or the result of `load_config`.
+      seed: The same seed, data and machine give the same model.
+      unknown: Activities to leave out.
+      window_s: Overrides the recipe's window length.
+      false_alarm_rate: Overrides the recipe's; `predict` can change it later.
+      workdir: A folder for checkpoints. The same call resumes from it after an interruption.
+      progress: Whether to show progress bars.
+    """
+    chosen = {"window_s": window_s, "false_alarm_rate": false_alarm_rate}
+    config = load_config(config, {key: value for key, value in chosen.items() if value is not None})
+    return fit_windows(
+        prepare_windows(read_pieces(recordings), config),
+        config,
+        unknown=split_names(unknown),
+        seed=seed,
+        workdir=None if workdir is None else Path(workdir).expanduser(),
+        progress=progress,
+    )
+
+
+def fit_to_folder(
+    recordings: Any, out: PathLike, *, overwrite: bool = False, **options: Any
+) -> Recognizer:
+    """`fit` and save. Checkpoints lie beside `out` meanwhile, so the same call resumes."""
+    folder = check_model_destination(out, overwrite)
+    with checkpoints_beside(folder) as workdir:
+        model = fit(recordings, workdir=workdir, **options)
+        model.save(folder, overwrite=overwrite)
+    return model

@@ -1,0 +1,109 @@
+"""Builds a calibrated recognizer around trained members."""
+
+from collections.abc import Sequence
+
+import jax
+import numpy as np
+
+from hiosc_jax.data.splits import balanced_sample, random_sample
+from hiosc_jax.data.window_set import Mirror, WindowSet
+from hiosc_jax.fitting.planning import Plan
+from hiosc_jax.hierarchy import Tree, stopping_thresholds
+from hiosc_jax.recognizer.detector import Fold, Known, fit_term, fuse
+from hiosc_jax.recognizer.evidence import Evidence
+from hiosc_jax.recognizer.model import Recognizer, floored_log
+from hiosc_jax.recognizer.profile import Profile
+from hiosc_jax.scoring.classifiers import CLASSIFIERS, Classifier
+from hiosc_jax.scoring.fusion import parse_fusion
+from hiosc_jax.scoring.voting import fit_vote_weights, vote
+from hiosc_jax.training.inference import Committee
+from hiosc_jax.training.members import Trained, raise_if_diverged
+
+# Stopping thresholds come from this many held-out windows, padded so that they compile once.
+_THRESHOLD_WINDOWS = 4096
+
+_jitted_thresholds = jax.jit(stopping_thresholds)
+
+
+def _known(
+    windows: WindowSet,
+    plan: Plan,
+    rows: np.ndarray,
+    committees: Sequence[Committee],
+    mirrors: Sequence[Mirror | None] = (None,),
+) -> Known:
+    evidence, copies = (
+        Evidence.of_rows(windows, rows, committees, mirrors),
+        np.tile(rows, len(mirrors)),
+    )
+    return Known(evidence, plan.labels[copies], windows.subjects[copies])
+
+
+def _references(
+    windows: WindowSet, plan: Plan, rows: np.ndarray, committees: Sequence[Committee]
+) -> Known:
+    """A capped sample to fit on, so that a model's size does not grow with its training data."""
+    mirrors = (None,) if plan.mirror is None else (None, plan.mirror)
+    sample = balanced_sample(windows, rows, -(-plan.config.max_references // len(mirrors)))
+    return _known(windows, plan, sample, committees, mirrors)
+
+
+def _classifier(plan: Plan, known: Known) -> Classifier | None:
+    chosen = plan.config.classifier
+    if chosen.name == "none":
+        return None
+    features = known.evidence.values(chosen.features)
+    return CLASSIFIERS[chosen.name].fit(features, known.labels, len(plan.classes), plan.run.seed)
+
+
+def entropy_thresholds(log_probs: np.ndarray, tree: Tree, quantile: float) -> np.ndarray:
+    """`stopping_thresholds` for any number of windows, without compiling for each number."""
+    places = np.arange(_THRESHOLD_WINDOWS)
+    rows = random_sample(np.arange(len(log_probs)), _THRESHOLD_WINDOWS)
+    padded = log_probs[rows.take(places, mode="wrap")].astype(np.float32)
+    return np.asarray(_jitted_thresholds(padded, tree.paths, quantile, mask=places < len(rows)))
+
+
+def assemble(windows: WindowSet, plan: Plan, tree: Tree, trained: Sequence[Trained]) -> Recognizer:
+    """Fits the scorers on each fold's training windows, and calibrates on its held-out ones."""
+    raise_if_diverged(trained)
+    config, size = plan.config, len(plan.lengths)
+    committees = []
+    if plan.network is not None:
+        committees = [
+            Committee(plan.network, trained[n : n + size]) for n in range(0, len(trained), size)
+        ]
+    folds = []
+    for number, split in enumerate(plan.splits):
+        own = committees[number : number + 1]
+        held_out = random_sample(split.held_out, -(-config.max_references // len(plan.splits)))
+        folds.append(
+            Fold(_references(windows, plan, split.train, own), _known(windows, plan, held_out, own))
+        )
+    everyone = _references(windows, plan, plan.rows, ())
+
+    fitted = {text: fit_term(term, folds, everyone, tree) for text, term in plan.terms.items()}
+    features = config.classifier.features
+    votes = np.concatenate(
+        [f.held_out.evidence.votes(_classifier(plan, f.train), features) for f in folds], 1
+    )
+    vote_weights = fit_vote_weights(votes, np.concatenate([fold.held_out.labels for fold in folds]))
+    held_out_log_probs = floored_log(vote(votes, vote_weights))
+    return Recognizer(
+        config=config,
+        spec=windows.spec,
+        channels=windows.channels,
+        tree=tree,
+        committees=tuple(committees),
+        classifier=_classifier(plan, everyone),
+        vote_weights=vote_weights,
+        detector=fuse(parse_fusion(config.scorer), fitted),
+        thresholds=entropy_thresholds(held_out_log_probs, tree, config.tree.stopping_quantile).clip(
+            config.tree.min_entropy
+        ),
+        profile=Profile.fit(windows, plan.rows),
+        notes=tuple(plan.caveats),
+        seed=plan.run.seed,
+        compared={scorer: fuse(parse_fusion(scorer), fitted) for scorer in config.compare},
+        held_out_log_probs=held_out_log_probs,
+    )

@@ -1,0 +1,210 @@
+"""Decides, before any training, what a run learns from and what it holds out."""
+
+import dataclasses
+import itertools
+from collections.abc import Iterable
+
+import numpy as np
+from ml_collections import ConfigDict
+
+from hiosc_jax.data.features import FEATURE_KINDS
+from hiosc_jax.data.mirroring import find_mirror
+from hiosc_jax.data.recording import UNLABELLED, Recording
+from hiosc_jax.data.splits import Split, holdout_splits
+from hiosc_jax.data.window_set import Mirror, WindowSet, collect_windows, matches
+from hiosc_jax.data.windows import MIN_SAMPLES, WindowSpec
+from hiosc_jax.errors import InputError, listed, unknown_choice
+from hiosc_jax.hierarchy import Tree
+from hiosc_jax.models.network import Context, Network
+from hiosc_jax.recognizer.terms import Term, resolve_term
+from hiosc_jax.scoring.calibration import check_false_alarm_rate
+from hiosc_jax.scoring.classifiers import CLASSIFIERS
+from hiosc_jax.scoring.fusion import parse_fusion
+from hiosc_jax.training.members import Member, make_member, normalisation, recipe_network
+from hiosc_jax.training.pretrained import Start, load_pretrained, with_pretrained
+
+_PEEKED_PIECES = 5
+
+
+def prepare_windows(
+    pieces: Iterable[Recording], config: ConfigDict, *, labelled: bool = True
+) -> WindowSet:
+    """Cuts recordings as `config` says, on the channels of the first."""
+    config, pieces = with_pretrained(config), iter(pieces)
+    first = list(itertools.islice(pieces, _PEEKED_PIECES))
+    rates_hz = [piece.rate_hz for piece in first if len(piece.time_s) > 1]
+    if not rates_hz:
+        raise InputError("There are no samples to learn from. Pass recordings with a signal.")
+    own_hz = float(f"{np.median(rates_hz):.2g}")  # Clocks drift: 49.97 Hz is 50 Hz.
+    rate_hz = config.rate_hz or min(own_hz, config.max_rate_hz)
+    step_s = config.step_s or config.window_s / 2
+    return collect_windows(
+        itertools.chain(first, pieces),
+        WindowSpec(config.window_s, step_s, rate_hz, config.min_label_share),
+        first[0].channels,
+        labelled=labelled,
+        memory_mb=config.compute.memory_mb,
+    )
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Run:
+    """One model to fit.
+
+    Attributes:
+      rows: The rows of the `WindowSet` that it may use. Nothing else touches what is fitted.
+      unknown: Activities to leave out, along with every window in which they occur.
+    """
+
+    config: ConfigDict
+    rows: np.ndarray
+    unknown: tuple[str, ...] = ()
+    seed: int = 0
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Plan:
+    """A checked run.
+
+    Attributes:
+      config: The run's, adapted to any pretrained weights.
+      rows: The run's rows of known classes.
+      labels: Every row's index into `classes`, or -1.
+      lengths: The window length in samples of each member in a fold; None is the whole window.
+      terms: Those of the recipe's scorer and of the scorers to compare, by their text.
+    """
+
+    run: Run
+    config: ConfigDict
+    classes: tuple[str, ...]
+    rows: np.ndarray
+    labels: np.ndarray
+    splits: list[Split]
+    caveats: list[str]
+    network: Network | None
+    lengths: list[int | None]
+    terms: dict[str, Term]
+    start: Start | None
+    mirror: Mirror | None
+
+    @property
+    def learning_rows(self) -> np.ndarray:
+        """The rows that some fold trains on."""
+        return np.unique(np.concatenate([split.train for split in self.splits]))
+
+    @property
+    def flat_tree(self) -> Tree:
+        return Tree.from_nested(list(self.classes), self.classes)
+
+    def members(self, windows: WindowSet, network: Network, tree: Tree) -> list[Member]:
+        """Every member, fold by fold."""
+        tables = network.head.tables(tree)
+        members = []
+        for fold, split in enumerate(self.splits):
+            mean, scale = normalisation(windows, split.train, self.config)
+            if self.start is not None:
+                own = np.isnan(self.start.scale)
+                mean, scale = (
+                    np.where(own, mean, self.start.mean),
+                    np.where(own, scale, self.start.scale),
+                )
+            for number, length in enumerate(self.lengths):
+                context = Context(mean, scale, None if length is None else np.int32(length), tables)
+                members.append(self.member(self.config, split, context, fold, number))
+        return members
+
+    def member(
+        self, config: ConfigDict, split: Split, context: Context, fold: int, number: int
+    ) -> Member:
+        seed = (self.run.seed, fold, number)
+        member = make_member(
+            config, split, self.labels, len(self.classes), context, seed, self.mirror
+        )
+        return (
+            dataclasses.replace(member, encoder_start=self.start.variables)
+            if self.start
+            else member
+        )
+
+
+def ignored_classes(windows: WindowSet, config: ConfigDict) -> list[int]:
+    """The classes that `config.ignore` names; unlike unknowns, they need not occur."""
+    return [
+        k
+        for k, name in enumerate(windows.classes)
+        if any(matches(name, str(pattern)) for pattern in config.ignore)
+    ]
+
+
+def _member_lengths(config: ConfigDict, spec: WindowSpec) -> list[int | None]:
+    lengths: list[int | None] = []
+    for seconds in config.members.windows_s:
+        if (
+            not isinstance(seconds, int | float)
+            or not MIN_SAMPLES <= round(seconds * spec.rate_hz) <= spec.length
+        ):
+            raise InputError(
+                f"members.windows_s holds {seconds!r}, but each must lie between "
+                f"{MIN_SAMPLES / spec.rate_hz:g} s and window_s, which is {spec.window_s:g} s."
+            )
+        lengths.append(round(seconds * spec.rate_hz))
+    return (lengths or [None]) * config.members.seeds
+
+
+def _check_choices(config: ConfigDict) -> None:
+    check_false_alarm_rate(config.false_alarm_rate)
+    if config.classifier.name not in ("none", *CLASSIFIERS):
+        raise unknown_choice("classifier", config.classifier.name, ("none", *CLASSIFIERS))
+    if config.classifier.features not in FEATURE_KINDS:
+        raise unknown_choice("kind of features", config.classifier.features, FEATURE_KINDS)
+    if config.encoder.name == "none" and config.classifier.name == "none":
+        raise InputError("The recipe has neither an encoder nor a classifier. Choose one of them.")
+    if config.encoder.name == "none" and config.tree.source == "embedding":
+        raise InputError("A tree from embeddings needs an encoder. Set tree.source to `rich`.")
+
+
+def make_plan(windows: WindowSet, run: Run) -> Plan:
+    """Raises `InputError` for anything that would fail later on."""
+    config = with_pretrained(run.config)
+    _check_choices(config)
+    if not 0 <= run.seed < 2**32:
+        raise InputError(f"The seed is {run.seed}, but must be from 0 to {2**32 - 1}.")
+    rows = run.rows[windows.labels[run.rows] != UNLABELLED]
+    ignored, unknown = ignored_classes(windows, config), windows.class_indices(run.unknown)
+    # A moment of an ignored class, such as a pause, may stay; one of an unknown class may not.
+    rows = rows[
+        ~np.isin(windows.labels[rows], ignored) & ~windows.contains[rows][:, unknown].any(1)
+    ]
+    present = np.unique(windows.labels[rows])
+    classes = tuple(windows.classes[k] for k in present)
+    if len(classes) < 2:
+        left = f"only {classes[0]!r}" if classes else "none"
+        raise InputError(
+            f"Training needs at least two known activities, but has {left}; the data's are "
+            f"{listed(windows.classes)}. Label more activities, leave fewer out, or lower "
+            "--window_s if some are brief."
+        )
+    if reserved := [name for name in classes if name.casefold() == "unknown" or "|" in name]:
+        raise InputError(
+            f"The activity {reserved[0]!r} could not be told from our own output, which uses "
+            "`unknown` and `|`. Rename it, or leave it out with --unknown."
+        )
+    labels = np.full(len(windows), UNLABELLED, np.int32)
+    labels[rows] = np.searchsorted(present, windows.labels[rows])
+    splits, caveats = holdout_splits(
+        windows, rows, config.members.folds, config.members.held_out_share, run.seed
+    )
+    if left_out := [windows.classes[k] for k in ignored if k not in unknown]:
+        caveats.append(f"Did not learn {listed(left_out)}; --config.ignore= would keep it.")
+    network = recipe_network(config, windows.channels, len(classes))
+    texts = [
+        text for scorer in (config.scorer, *config.compare) for text in parse_fusion(str(scorer))
+    ]
+    terms = {text: resolve_term(text, config, network, len(classes)) for text in texts}
+    lengths = _member_lengths(config, windows.spec)
+    pretrained = load_pretrained(run.config)
+    start = pretrained.start(windows.channels, config.train.freeze_encoder) if pretrained else None
+    mirror = find_mirror(windows, rows) if config.augment.mirror else None
+    return Plan(
+        run, config, classes, rows, labels, splits, caveats, network, lengths, terms, start, mirror
+    )

@@ -1,0 +1,1 @@
+"""The recognizer in other ecosystems: scikit-learn and ONNX."""

@@ -1,0 +1,19 @@
+"""SHARE: activities' names as words, and a decoder that spells them, for any network."""
+
+from hiosc_jax.share.decoder import Decoder, augment_tokens, constrained_decode, teacher_forced_loss
+from hiosc_jax.share.renaming import renaming_prompt
+from hiosc_jax.share.tokens import tokenise
+from hiosc_jax.share.vocabulary import END, START, LabelText, label_text
+
+__all__ = [
+    "END",
+    "START",
+    "Decoder",
+    "LabelText",
+    "augment_tokens",
+    "constrained_decode",
+    "label_text",
+    "renaming_prompt",
+    "teacher_forced_loss",
+    "tokenise",
+]

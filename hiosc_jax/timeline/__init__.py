@@ -1,0 +1,1 @@
+"""From window scores to decisions, bouts, alarms and candidates."""
