@@ -7,7 +7,9 @@ from hiosc_jax.config import base_config
 
 def get_config() -> ConfigDict:
     config = base_config()
-    config.max_rate_hz = 20.0
+    config.window_s = 0.0
+    config.max_rate_hz = 0.0
+    config.learn_short = True
     config.encoder = {"name": "slim_cnn"}
     config.head = {"name": "hierarchy", "dropout": 0.3, "off_path_weight": 0.3}
     config.tree.min_entropy = 0.2  # A choice of 95 to 5 or surer never stops inference.
@@ -27,7 +29,8 @@ def get_config() -> ConfigDict:
     config.classifier.name = "discriminant"
     config.scorer = (
         "discriminant_knn:rich + local_knn:rhythm + 0.5 * local_knn:rich"
-        " + 0.2 * class_mahalanobis + 0.2 * path_entropy"
+        " + 0.7 * local_knn:levels + 0.5 * discriminant_ratio:rich"
+        " + 0.3 * class_mahalanobis + 0.2 * path_entropy"
     )
     # With this many references, the neighbours reach past the one most similar person.
     neighbours = {"k": 15, "max_references": 2500}
@@ -36,4 +39,7 @@ def get_config() -> ConfigDict:
         "local_knn": {**neighbours, "scaling": "within"},
     }
     config.max_references = 6000
+    config.calibration.robust = True
+    config.calibration.by_class = True
+    config.turn = "auto"
     return config

@@ -18,12 +18,15 @@ ConfigLike: TypeAlias = str | Path | ConfigDict
 # Sections whose fields depend on what is chosen in them; whoever builds the choice checks them.
 _OPEN_SECTIONS = ("encoder", "head", "scorer_options", "protocol", "sweep")
 
+# Older models and sweeps take a setting that they lack from here, so its value must never change.
 _BASE: dict[str, Any] = {
     "name": "custom",
-    "window_s": 10.0,
+    "window_s": 10.0,  # 0 follows the durations of the labelled bouts.
     "step_s": 0.0,  # 0 is half a window.
     "rate_hz": 0.0,  # 0 is the recordings' own rate, up to `max_rate_hz`.
-    "max_rate_hz": 100.0,
+    "max_rate_hz": 100.0,  # 0 is 20 Hz, or more where a window is brief.
+    "learn_short": False,  # A recording shorter than a window is repeated to fill one.
+    "whole_s": 0.0,  # A recording up to this long is judged whole, as one repetition.
     "min_label_share": 0.8,  # Of a window's samples, for it to take an activity's label.
     "ignore": ("null",),  # Activities that are never learnt; `*` matches any text.
     "encoder": {"name": "slim_cnn"},  # `none` trains no network.
@@ -78,6 +81,12 @@ _BASE: dict[str, Any] = {
     "compare": (),  # More scorers for `evaluate` to report.
     "max_references": 8000,  # Windows that scorers and the classifier are fitted on.
     "false_alarm_rate": 0.05,
+    "calibration": {
+        # Windows' p-values count people alike, discount odd ones and thin classes, and lack bias.
+        "robust": False,
+        "by_class": False,  # Scores count from what is usual for the closest class.
+    },
+    "turn": "warn",  # Of a device that is worn turned; `auto` turns it back, and `off` never looks.
     "alarm_gap_s": 0.0,  # Above 0, `predict` also lists events: unknown windows this close merge.
     "protocol": {},  # How `evaluate` splits the data.
     "sweep": {},  # The grid of `sweep`: values for settings, with `__` for each dot in their names.
@@ -91,8 +100,6 @@ _BASE: dict[str, Any] = {
 
 # Numbers are 0 or more, unless they are listed here.
 _POSITIVE = (
-    "window_s",
-    "max_rate_hz",
     "min_label_share",
     "max_references",
     "false_alarm_rate",

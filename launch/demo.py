@@ -37,10 +37,12 @@ def run(flags: absl_flags.FlagValues) -> None:
     result = run_demo(flags.out, flags.unknown, config, flags.seed, flags.overwrite)
     print(
         f"Trained on 8 people without the exercise {flags.unknown}. On 2 new people:\n"
-        f"  Macro F1 on the known exercises   {result.macro_f1:.3f}\n"
-        f"  AUROC, unknown against known      {result.auroc:.3f}\n"
+        f"  Known time named rightly          {result.named:.3f}\n"
         f"  False-alarm rate reached          {result.false_alarm_rate:.3f}"
         f" (chosen: {result.chosen_rate:g})\n"
         f"  Share of the unknown caught       {result.catch_rate:.3f}\n"
+        "And window by window:\n"
+        f"  Macro F1 on the known exercises   {result.macro_f1:.3f}\n"
+        f"  AUROC, unknown against known      {result.auroc:.3f}\n"
         f"Report: {Path(flags.out).expanduser().resolve() / 'report.html'}"
     )

@@ -31,6 +31,10 @@ _SWITCHES = {
     "overwrite": "Discards an earlier evaluation in --out, rather than resuming it.",
 }
 _PRINTED = ["auroc", "macro_f1", "accuracy", "catch_rate", "false_alarm_rate"]
+_PRINTED_BY_TIME = [
+    *("time_named", "time_false_alarm_rate", "time_catch_rate"),
+    *("bout_catch_rate", "false_bouts_per_hour"),
+]
 
 
 def define_evaluation_flags(flags: absl_flags.FlagValues) -> None:
@@ -41,6 +45,12 @@ def define_evaluation_flags(flags: absl_flags.FlagValues) -> None:
         absl_flags.DEFINE_string(name, None, help_text, flag_values=flags)
     for name, help_text in _SWITCHES.items():
         absl_flags.DEFINE_bool(name, False, help_text, flag_values=flags)
+    absl_flags.DEFINE_bool(
+        "by_time",
+        None,
+        "Also judges the bouts by time: on uncut recordings, or on days stitched from cut ones.",
+        flag_values=flags,
+    )
     absl_flags.DEFINE_string(
         "pretrained", None, "A folder from `pretrain`, or a published .mdl file.", flag_values=flags
     )
@@ -65,7 +75,7 @@ def evaluation_arguments(flags: absl_flags.FlagValues) -> dict[str, Any]:
 
     other = flags.unknown_data
     return {
-        **{name: flags[name].value for name in (*_TEXTS, *_SWITCHES, "out")},
+        **{name: flags[name].value for name in (*_TEXTS, *_SWITCHES, "by_time", "out")},
         "recordings": read_pieces(flags.data, **read_options(flags)),
         "config": flags.config if Path(flags.config).is_file() else split_names(flags.config),
         # The other options of `read` describe the layout of --data alone.
@@ -96,7 +106,11 @@ def print_outcome(table: "pd.DataFrame", flags: absl_flags.FlagValues) -> None:
     if table.unknown.nunique() > 1 and table.auroc.notna().any():
         print("AUROC by unknown activity")
         show(table.pivot_table("auroc", METHOD, "unknown", sort=False))
-    show(mean_by_method(table)[_PRINTED].dropna(axis=1, how="all"))
+    means = mean_by_method(table)
+    show(means[_PRINTED].dropna(axis=1, how="all"))
+    if "judged_on" in table:
+        print(f"By time, on {' and '.join(table.judged_on.dropna().unique())}")
+        show(means[_PRINTED_BY_TIME].dropna(how="all").dropna(axis=1, how="all"))
     if failed := len(
         table[table.status == "failed"].groupby(["config", "unknown", "fold", "seed"])
     ):

@@ -30,7 +30,10 @@ def define_recipe_flags(flags: absl_flags.FlagValues, recipe: str = "default") -
         flag_values=flags,
     )
     absl_flags.DEFINE_float(
-        "window_s", None, "Seconds in a window; the recipe's by default.", flag_values=flags
+        "window_s",
+        None,
+        "Seconds in a window; else the recipe's, or to suit the labels.",
+        flag_values=flags,
     )
     absl_flags.DEFINE_integer(
         "seed", 0, "The same seed gives the same result.", lower_bound=0, flag_values=flags
@@ -41,7 +44,7 @@ def define_false_alarm_flag(flags: absl_flags.FlagValues, fallback: str) -> None
     absl_flags.DEFINE_float(
         "false_alarm_rate",
         None,
-        f"The share of known windows that may be flagged as unknown; {fallback} by default.",
+        f"The share of a new person's known time that may be flagged; {fallback} by default.",
         flag_values=flags,
     )
 

@@ -10,6 +10,7 @@ MAX_HOLE_S = 0.5
 _ZERO_CROSSINGS = 8
 # The filter's cut-off as a share of the lower Nyquist rate, leaving room for its transition band.
 _CUTOFF = 0.85
+_BATCH_VALUES = 2**17  # What stays in a processor's cache.
 
 
 @functools.lru_cache(maxsize=64)
@@ -32,13 +33,17 @@ def _low_pass(samples: int, length: int) -> sparse.csr_array:
     return sparse.csr_array((weights.ravel(), (rows.ravel(), taps.ravel())), (length, samples))
 
 
+def longest_hole_s(window_s: float) -> float:
+    return min(MAX_HOLE_S, window_s / 4)
+
+
 def _has_gap(time_s: np.ndarray, window_s: float) -> bool:
     if len(time_s) < 3:
         return True
     steps = np.diff(time_s)
     longest, usual = steps.max(), steps.mean()
     if (
-        longest > min(MAX_HOLE_S, window_s / 4)
+        longest > longest_hole_s(window_s)
         and longest > 3.001 * np.sort(steps)[(len(steps) - 1) // 2]
     ):
         return True
@@ -77,3 +82,43 @@ def resample_window(
         columns = zip(present.T, values.T, strict=True)
         values = np.stack([np.interp(grid, time_s[rows], x[rows]) for rows, x in columns], 1)
     return values if len(values) == length else _low_pass(len(values), length) @ values
+
+
+def resample_even(
+    time_s: np.ndarray,
+    values: np.ndarray,
+    start_s: np.ndarray,
+    firsts: np.ndarray,
+    stops: np.ndarray,
+    window_s: float,
+    length: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """`resample_window` for many windows at once, where their samples are even, whole and varying.
+
+    Window n starts at `start_s[n]`, and has the samples from `firsts[n]` to before `stops[n]`.
+
+    Returns:
+      The indices of the windows that are such, and those windows, `[indices, length, channels]`.
+    """
+    done, parts = [np.empty(0, int)], [np.empty((0, length, values.shape[1]), np.float32)]
+    counts = stops - firsts
+    for count in np.unique(counts[counts >= 3]):
+        alike = np.flatnonzero(counts == count)
+        for rows in np.array_split(
+            alike, 1 + len(alike) * count * values.shape[1] // _BATCH_VALUES
+        ):
+            places = firsts[rows] + np.arange(count)[:, None]
+            times = time_s[places] - start_s[rows]
+            steps = np.diff(times, axis=0)
+            step = steps.mean(0)
+            even = (np.ptp(steps, 0) < 0.02 * step) & (abs(count * step - window_s) < 1.01 * step)
+            even &= np.maximum(times[0], window_s - times[-1]) <= 3 * step
+            samples = values.take(places[:, even], 0)
+            with np.errstate(invalid="ignore", over="ignore"):
+                ranges = np.ptp(samples, 0)
+            usable = ((ranges > 0) & (ranges < np.inf)).all(1)
+            flat = (samples if usable.all() else samples[:, usable]).reshape(count, -1)
+            flat = flat if count == length else _low_pass(count, length) @ flat
+            done.append(rows[even][usable])
+            parts.append(flat.reshape(length, -1, values.shape[1]).swapaxes(0, 1))
+    return np.concatenate(done), np.concatenate(parts, dtype=np.float32)

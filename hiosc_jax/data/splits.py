@@ -7,6 +7,8 @@ import numpy as np
 from hiosc_jax.data.window_set import WindowSet
 from hiosc_jax.errors import InputError
 
+_AMPLE_PEOPLE = 6
+
 
 class Split(NamedTuple):
     """Rows to learn from, and rows held out for early stopping and calibration."""
@@ -119,10 +121,18 @@ def holdout_splits(
             "of people. The false-alarm rate will be optimistic for anyone else; for a rate that "
             "holds on new people, train on several and name them in a `subject` column."
         )
-    elif (subject_counts == 1).any():
-        names = [windows.classes[k] for k in np.unique(windows.labels[rows])[subject_counts == 1]]
-        caveats.append(
-            f"Only one subject did {', '.join(names)}, so the false-alarm rate will be optimistic "
-            "when others do so."
-        )
     return splits, caveats
+
+
+def thin_classes(windows: WindowSet, rows: np.ndarray) -> dict[str, int]:
+    """The classes that few people did, and far fewer than did others, each with their number.
+
+    Such a class looks unknown whenever one of its people is held out. If most of `rows` are of
+    such classes, that is what the study is like, and none is thin.
+    """
+    labels = windows.labels[rows]
+    people = np.bincount(np.unique(np.stack([labels, windows.subjects[rows]]), axis=1)[0])
+    thin = (people > 0) & (people < np.clip(people.max() / 3, min(3, people.max()), _AMPLE_PEOPLE))
+    if thin[labels].mean() > 0.5:
+        return {}
+    return {windows.classes[k]: int(people[k]) for k in np.flatnonzero(thin)}

@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
+import pandas as pd
 
 from hiosc_jax.data.features import extract_features
 from hiosc_jax.data.recording import UNLABELLED, Recording, natural_key
@@ -43,7 +44,7 @@ class WindowSet:
       contains: `[rows, classes]`, true where a class occurs anywhere in the window.
       subjects: `[rows]` indices into `subject_names`, where "" stands for not given.
       recordings: `[rows]` indices into `recording_names`.
-      start_s: `[rows]` seconds from the recording's start.
+      start_s: `[rows]` seconds from the recording's start, as is `end_s`.
       source_rates_hz: `[recordings]`, the rate before resampling.
     """
 
@@ -58,6 +59,7 @@ class WindowSet:
     recording_names: tuple[str, ...]
     recordings: np.ndarray
     start_s: np.ndarray
+    end_s: np.ndarray
     source_rates_hz: np.ndarray
     _features: dict[tuple, dict[int, np.ndarray]] = dataclasses.field(
         default_factory=dict, init=False
@@ -83,6 +85,13 @@ class WindowSet:
         )
         known.update(zip(new.tolist(), computed, strict=True))
         return np.stack([known[row] for row in rows.tolist()])
+
+    def spans(self, rows: np.ndarray) -> pd.DataFrame:
+        """`recording, start, end` of `rows`."""
+        names = np.array(self.recording_names, object)[self.recordings[rows]]
+        return pd.DataFrame(
+            {"recording": names, "start": self.start_s[rows], "end": self.end_s[rows]}
+        )
 
     def class_indices(self, names: Iterable[str]) -> list[int]:
         """Looks up activities as `matches` does; refuses a name that matches none."""
@@ -161,12 +170,16 @@ def collect_windows(
     *,
     labelled: bool = True,
     memory_mb: float = np.inf,
+    named: Iterable[str] = (),
 ) -> WindowSet:
-    """Gathers valid windows, only labelled ones if `labelled`; past `memory_mb`, on disk."""
+    """Gathers valid windows, only labelled ones if `labelled`; past `memory_mb`, on disk.
+
+    Activities that are `named` count among the classes even if they fill no window.
+    """
     census = _Census(channels)
     blocks: list[np.ndarray] = []
     shards, held_bytes, any_valid = None, 0, False
-    activities, present, subjects, recordings, start_s = [], [], [], [], []
+    activities, present, subjects, recordings, start_s, end_s = [], [], [], [], [], []
     for cut in cut_windows(census.watch(pieces), spec, channels):
         any_valid |= bool(cut.valid.any())
         rows = np.flatnonzero(cut.valid & (cut.activity != "") if labelled else cut.valid)
@@ -181,10 +194,11 @@ def collect_windows(
         subjects += [cut.subject or ""] * len(rows)
         recordings += [cut.recording] * len(rows)
         start_s += cut.start_s[rows].tolist()
+        end_s += cut.end_s[rows].tolist()
     if not activities:
         raise InputError(census.why_empty(spec, labelled, any_valid))
 
-    classes = sorted(set(activities) - {""}, key=natural_key)
+    classes = sorted((set(activities) | census.activities & set(named)) - {""}, key=natural_key)
     if labelled and (lost := sorted(census.activities - set(classes))):
         logger.warning(
             f"Left out {listed(lost)}: no unbroken stretch fills a window of {spec.window_s:g} s. "
@@ -210,5 +224,6 @@ def collect_windows(
         recording_names=tuple(recording_names),
         recordings=_indexed(recordings, recording_names),
         start_s=np.array(start_s),
+        end_s=np.array(end_s),
         source_rates_hz=np.array([census.rates_hz[name] for name in recording_names]),
     )

@@ -8,10 +8,10 @@ from typing import Any
 import jax
 import pandas as pd
 
-from hiosc_jax.config import ConfigLike
+from hiosc_jax.config import ConfigLike, load_config
 from hiosc_jax.errors import InputError
 from hiosc_jax.evaluation.cases import list_cases
-from hiosc_jax.evaluation.manifest import describe
+from hiosc_jax.evaluation.manifest import FIRST_DEFAULT, describe
 from hiosc_jax.evaluation.protocol import protocol_overrides
 from hiosc_jax.evaluation.running import announce, list_runs, run_cases
 from hiosc_jax.evaluation.store import Store
@@ -31,6 +31,7 @@ def evaluate(
     folds: int | str | None = None,
     only_folds: int | Iterable[int] | None = None,
     seeds: int | Iterable[int] | None = None,
+    by_time: bool | None = None,
     overrides: Mapping[str, Any] | None = None,
     quick: bool = False,
     dry_run: bool = False,
@@ -54,6 +55,7 @@ def evaluate(
       folds: How many subject folds, or `subjects` to leave each out in turn.
       only_folds: Which of them to run, counted from 0.
       seeds: How many seeds, or a list of them.
+      by_time: Also judges the bouts of whole recordings, which adds the `time_` columns.
       overrides: Settings that win over every recipe and grid, such as `{"train.epochs": 3}`.
       quick: Shrinks training, the protocol and the grid to a check of the set-up.
       dry_run: Writes nothing, and returns the runs with an estimate of their seconds instead.
@@ -77,9 +79,14 @@ def evaluate(
         folds=folds,
         only_folds=only_folds,
         seeds=seeds,
+        by_time=by_time,
     )
+    resumes_first_format = out is not None and not overwrite and Store(out).format_version() == 1
+    if resumes_first_format:
+        recipes = config if isinstance(config, list | tuple) else [config]
+        config = [load_config(r, FIRST_DEFAULT) if r == "default" else r for r in recipes]
     cases, notes = list_cases(recordings, expand(config, chosen, quick), unknown_data, quick)
-    manifest = describe(cases, notes)
+    manifest = describe(cases, notes) | ({"format_version": 1} if resumes_first_format else {})
     announce(cases)
     with contextlib.ExitStack() as stack:
         store = Store(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)

@@ -8,18 +8,19 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from ml_collections import ConfigDict
 
 from hiosc_jax.data.recording import Recording, natural_key
 from hiosc_jax.data.sources import read_pieces
+from hiosc_jax.data.study import Study
 from hiosc_jax.data.window_set import WindowSet, collect_windows, matches
 from hiosc_jax.errors import InputError, unknown_choice
 from hiosc_jax.evaluation.folds import Fold, make_folds, thinned
 from hiosc_jax.evaluation.protocol import Protocol, read_protocol
 from hiosc_jax.evaluation.variants import Variant
-from hiosc_jax.fitting.planning import Run, ignored_classes, make_plan, prepare_windows
-from hiosc_jax.training.pretrained import with_pretrained
+from hiosc_jax.fitting.planning import Run, ignored_classes, make_plan
+from hiosc_jax.fitting.windowing import as_study, choose_windows, cut_study, window_spec, without
 
-_WINDOWING = ("window_s", "step_s", "rate_hz", "max_rate_hz", "min_label_share")
 _NOISE = "Gaussian noise"
 _NOISE_WINDOWS = 500
 _QUICK_UNKNOWNS = 2
@@ -42,10 +43,12 @@ class Unknown:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Case:
-    """One run and its test."""
+    """One run and its test. `config` is the variant's, with the window that this run chose."""
 
     variant: Variant
+    config: ConfigDict
     protocol: Protocol
+    study: Study
     windows: WindowSet
     unknown: Unknown
     fold: Fold
@@ -67,10 +70,11 @@ class Case:
 
     @functools.cached_property
     def run(self) -> Run:
-        windows, config = self.windows, self.variant.config
+        windows, config = self.windows, self.config
         left_out = windows.class_indices(self.unknown.withheld) + ignored_classes(windows, config)
         rows = thinned(windows, self.fold.train, left_out, self.protocol, self.seed)
-        return Run(config, rows, self.unknown.withheld, self.seed)
+        study = self.study if self.protocol.by_time else None
+        return Run(config, rows, self.unknown.withheld, self.seed, study)
 
 
 def _noise(windows: WindowSet, protocol: Protocol) -> Iterator[Recording]:
@@ -95,8 +99,9 @@ def _title(windows: WindowSet, patterns: Sequence[str]) -> str:
 
 def _foreign(windows: WindowSet, protocol: Protocol, other_data: Any) -> Unknown:
     noise, named = protocol.kind == "noise", protocol.unknown
-    source = protocol.unknown_data if other_data is None else other_data
-    pieces = _noise(windows, protocol) if noise else read_pieces(source)
+    pieces = (
+        _noise(windows, protocol) if noise else other_data or read_pieces(protocol.unknown_data)
+    )
     try:
         other = collect_windows(pieces, windows.spec, windows.channels, labelled=bool(named))
         rows = np.arange(len(other))
@@ -117,10 +122,10 @@ def _unknowns(
         return [_foreign(windows, protocol, other_data)]
     ignored = ignored_classes(windows, variant.config)
     learnt = [name for k, name in enumerate(windows.classes) if k not in ignored]
-    if len(learnt) < 3 and not protocol.unknown:
+    if len(learnt) < 2 and not protocol.unknown:
         raise InputError(
-            f"Leaving one of {len(learnt)} activities out leaves fewer than two known ones. Label "
-            "a third, or pass --protocol=closed_set or --protocol=noise."
+            "Leaving out the only activity leaves nothing to learn. Label a second, or pass "
+            "--protocol=closed_set or --protocol=noise."
         )
     return [Unknown(name, (name,)) for name in _activities(windows, protocol.unknown) or learnt]
 
@@ -157,37 +162,80 @@ def _rereadable(data: Any, readings: int) -> Any:
     return list(read_pieces(data)) if readings > 1 and data is not None else data
 
 
+class _Cuts:
+    """A study's windows, cut once for each way in which some run wants them."""
+
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self._sets: list[WindowSet] = []
+
+    def __call__(
+        self, config: ConfigDict, withheld: Sequence[str] = (), tested: Sequence[str] = ()
+    ) -> tuple[ConfigDict, WindowSet]:
+        """Neither the `withheld` activities nor the `tested` people have a say in the window."""
+        spans = self.study.spans
+        known = without(spans[~spans["subject"].isin(tested)], (*config.ignore, *withheld))
+        config, _ = choose_windows(self.study, config, known)
+        spec = window_spec(self.study, config)
+        named = set(spans["activity"]) - set(without(spans, withheld)["activity"]) - {""}
+        for windows in self._sets:
+            if windows.spec == spec and named <= set(windows.classes):
+                return config, windows
+        self._sets.append(cut_study(self.study, config, unknown=withheld))
+        return config, self._sets[-1]
+
+
+def _cases_of(
+    variant: Variant,
+    protocol: Protocol,
+    cuts: _Cuts,
+    subjects: Sequence[str],
+    other_data: Any,
+    quick: bool,
+) -> tuple[list[Case], list[str]]:
+    named = protocol.unknown if protocol.kind == "named" else ()
+    _, usual = cuts(variant.config, named)
+    unknowns, seeds = _unknowns(usual, variant, protocol, other_data), protocol.seeds
+    folds, notes = make_folds(usual, protocol, subjects)
+    if quick:
+        unknowns, folds, seeds = unknowns[:_QUICK_UNKNOWNS], folds[:1], seeds[:1]
+    cases = []
+    for unknown, (place, fold) in itertools.product(unknowns, enumerate(folds)):
+        config, windows = cuts(variant.config, unknown.withheld, fold.subjects)
+        if windows is not usual:
+            fold = make_folds(windows, protocol, subjects)[0][place]
+            unknown = _foreign(windows, protocol, other_data) if unknown.foreign else unknown
+        cases += [
+            Case(variant, config, protocol, cuts.study, windows, unknown, fold, seed)
+            for seed in seeds
+        ]
+    _check_some_can_run(cases)
+    return cases, notes
+
+
 def list_cases(
     recordings: Any, variants: Sequence[Variant], other_data: Any = None, quick: bool = False
 ) -> tuple[list[Case], list[str]]:
-    """Every run, and caveats. Configs that cut the same windows share them."""
+    """Every run, and caveats. Runs that cut the same windows share them."""
     protocols = [read_protocol(variant.config, other_data is not None) for variant in variants]
-    adapted = [with_pretrained(variant.config) for variant in variants]
-    cuts = [
-        (protocol.merge, *(config[name] for name in _WINDOWING))
-        for config, protocol in zip(adapted, protocols, strict=True)
-    ]
-    recordings = _rereadable(recordings, len(set(cuts)))
-    other_data = _rereadable(other_data, len(variants))
-    window_sets = {
-        cut: prepare_windows(_merged(read_pieces(recordings), cut[0]), variant.config)
-        for cut, variant in dict(zip(cuts, variants, strict=True)).items()
+    merges = {p.merge: variant.config for p, variant in zip(protocols, variants, strict=True)}
+    recordings = _rereadable(recordings, len(merges))
+    if other_data is not None:
+        other_data = as_study(read_pieces(other_data), variants[0].config)
+    cuts = {
+        merge: _Cuts(as_study(_merged(read_pieces(recordings), merge), config))
+        for merge, config in merges.items()
     }
     # From every window length together, so that a fold is the same people in each config.
-    named = {name for windows in window_sets.values() for name in windows.subject_names if name}
-    subjects = sorted(named, key=natural_key)
+    named = {
+        name
+        for variant, p in zip(variants, protocols, strict=True)
+        for name in cuts[p.merge](variant.config, p.unknown * (p.kind == "named"))[1].subject_names
+    }
+    subjects = sorted(named - {""}, key=natural_key)
     cases, caveats = [], []
-    for variant, protocol, cut in zip(variants, protocols, cuts, strict=True):
-        windows = window_sets[cut]
-        unknowns, seeds = _unknowns(windows, variant, protocol, other_data), protocol.seeds
-        folds, notes = make_folds(windows, protocol, subjects)
-        if quick:
-            unknowns, folds, seeds = unknowns[:_QUICK_UNKNOWNS], folds[:1], seeds[:1]
-        own = [
-            Case(variant, protocol, windows, *cell)
-            for cell in itertools.product(unknowns, folds, seeds)
-        ]
-        _check_some_can_run(own)
+    for variant, protocol in zip(variants, protocols, strict=True):
+        own, notes = _cases_of(variant, protocol, cuts[protocol.merge], subjects, other_data, quick)
         cases += own
         caveats += notes
     if quick:

@@ -8,15 +8,27 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from hiosc_jax.config import flatten
+from hiosc_jax.config import base_config, flatten
 from hiosc_jax.data.window_set import WindowSet
 from hiosc_jax.evaluation.cases import Case
 from hiosc_jax.evaluation.measuring import scorer_names
+from hiosc_jax.evaluation.protocol import Protocol
 from hiosc_jax.files import file_sha256
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # These change how a result is reached, and not what it is.
 _FREE_SETTINGS = ("compute.", "train.checkpoint_s")
+# How `default` was set when sweep folders had format 1. Runs that such a folder lacks follow it.
+FIRST_DEFAULT = {
+    "window_s": 10.0,
+    "max_rate_hz": 20.0,
+    "learn_short": False,
+    "calibration.robust": False,
+    "calibration.by_class": False,
+    "turn": "warn",
+    "scorer": "discriminant_knn:rich + local_knn:rhythm + 0.5 * local_knn:rich"
+    " + 0.2 * class_mahalanobis + 0.2 * path_entropy",
+}
 _FILE_SETTINGS = ("tree.source", "pretrained", "head.vectors")
 
 
@@ -81,6 +93,20 @@ def describe(cases: Sequence[Case], notes: Sequence[str]) -> dict[str, Any]:
         "runs": [case.id for case in cases],
     }
     return json.loads(json.dumps(manifest, default=str))
+
+
+def upgraded(manifest: dict[str, Any]) -> dict[str, Any]:
+    """A stored manifest, in which each setting that it predates has its value of that time."""
+    defaults = base_config().to_dict() | {"protocol": dataclasses.asdict(Protocol())}
+    defaults = json.loads(json.dumps(defaults))
+    for entry in manifest["configs"].values():
+        settings = entry["settings"]
+        for key, value in defaults.items():
+            own = settings.setdefault(key, value)
+            settings[key] = value | own if isinstance(value, dict) else own
+        for data in filter(None, (entry["data"], entry["unknown_data"])):
+            data |= {"shortest_s": 0.0, "whole_s": 0.0} | data
+    return manifest
 
 
 def differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:

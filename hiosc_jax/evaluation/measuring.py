@@ -8,6 +8,7 @@ import pandas as pd
 from hiosc_jax.data.window_set import WindowSet
 from hiosc_jax.errors import InputError, listed
 from hiosc_jax.evaluation import metrics
+from hiosc_jax.evaluation.by_time import time_metrics
 from hiosc_jax.evaluation.cases import Case
 from hiosc_jax.evaluation.stopping_curve import stopping_curve
 from hiosc_jax.fitting.planning import ignored_classes
@@ -59,7 +60,7 @@ def _judged(model: Recognizer, windows: WindowSet, rows: np.ndarray, unknown: bo
         "confidence": verdicts.probs.max(1),
     }
     for name, detector in _detectors(model).items():
-        columns[SCORE + name] = scores = detector.scores(evidence, model.tree)
+        columns[SCORE + name] = scores = detector.scores(evidence, model.tree, verdicts.probs)
         columns[P_VALUE + name] = p_values(scores, detector.calibration_scores)
     return pd.DataFrame(columns)
 
@@ -162,7 +163,11 @@ def _tested(case: Case, model: Recognizer) -> Outcome:
     except InputError as error:
         curve, notes = [], [*notes, f"No stopping curve. {error}"]
     tree = model.tree
-    record = _record(case, _result_rows(case, model.classes, verdicts, notes)) | {
+    rows = _result_rows(case, model.classes, verdicts, notes)
+    if case.protocol.by_time:  # Bouts follow the recipe's own scorer, which comes first.
+        rows[0] |= time_metrics(case, model)
+    record = _record(case, rows) | {
+        "window_s": model.window_s,
         "tree": {"classes": tree.classes, "parents": tree.parents, "heights": tree.heights},
         "notes": model.notes,
         "stopping_curve": curve,

@@ -32,6 +32,7 @@ class Protocol:
       only_folds: The folds to run, counted from 0; by default all.
       seeds: The seeds to repeat each run with. The setting may be a count instead.
       level: `recording` scores each trial by its worst window.
+      by_time: Also judges the bouts, on uncut recordings or else on days stitched from cut ones.
       train_share: The share of each activity's training windows to keep.
       long_tail: Thins the training windows until the commonest activity has this many times those
         of the rarest.
@@ -50,6 +51,7 @@ class Protocol:
     only_folds: tuple[int, ...] = ()
     seeds: tuple[int, ...] = (0,)
     level: str = "window"
+    by_time: bool = False
     train_share: float = 1.0
     long_tail: float = 1.0
     alarm_confidence: float = 0.9
@@ -108,6 +110,12 @@ def _check_agreement(protocol: Protocol, has_other_data: bool) -> None:
         raise unknown_choice("protocol", kind, KINDS)
     if protocol.level not in LEVELS:
         raise unknown_choice("protocol level", protocol.level, LEVELS)
+    if not isinstance(protocol.by_time, bool):
+        raise _refused("by_time", protocol.by_time, "true or false")
+    if protocol.by_time and kind in ("noise", "other_data"):
+        raise InputError(
+            f"The protocol `{kind}` has no recordings to judge. Drop it, or --by_time."
+        )
     for group in protocol.merge:
         if not all(part.strip() for part in group.partition("=")):
             raise _refused("merge", group, "written as still=sitting|standing")
@@ -140,6 +148,7 @@ def read_protocol(config: ConfigDict, has_other_data: bool = False) -> Protocol:
         only_folds=tuple(sorted({_whole("only_folds", k) for k in _items(given["only_folds"])})),
         seeds=_seeds(given["seeds"]),
         level=given["level"],
+        by_time=given["by_time"],
         train_share=_number("train_share", given["train_share"], 1e-6, 1),
         long_tail=_number("long_tail", given["long_tail"], 1, math.inf),
         alarm_confidence=_number("alarm_confidence", given["alarm_confidence"], 0, 1),

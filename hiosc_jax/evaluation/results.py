@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from hiosc_jax.errors import InputError
+from hiosc_jax.evaluation.by_time import TIME_METRICS
 from hiosc_jax.evaluation.measuring import P_VALUE, SCORE
 from hiosc_jax.evaluation.significance import compare_scorers
 from hiosc_jax.evaluation.store import Store
@@ -38,9 +39,13 @@ _ABOUT = ["known_count", "unknown_count", "level", "status", "note"]
 _RUN = ["config", "unknown", "fold", "seed"]
 
 
+def metrics_in(results: pd.DataFrame) -> list[str]:
+    return METRICS + [name for name in TIME_METRICS if name in results]
+
+
 def mean_by_method(results: pd.DataFrame) -> pd.DataFrame:
     """Each config and scorer's metrics: the mean over seeds, then over unknowns and folds."""
-    cells = results.groupby([*METHOD, "unknown", "fold"], sort=False)[METRICS].mean()
+    cells = results.groupby([*METHOD, "unknown", "fold"], sort=False)[metrics_in(results)].mean()
     return cells.groupby(METHOD, sort=False).mean()
 
 
@@ -67,8 +72,9 @@ class Evaluation:
         table = pd.DataFrame([row for record in self.records.values() for row in record["rows"]])
         grid = {key: None for entry in self.manifest["configs"].values() for key in entry["grid"]}
         each_class = sorted(name for name in table if name.startswith("f1:"))
-        table = table.reindex(columns=[*KEYS, *grid, *METRICS, *_ABOUT, *each_class])
-        return table.astype(dict.fromkeys(METRICS + each_class, float))
+        by_time = [name for name in (*TIME_METRICS, "judged_on") if name in table]
+        table = table.reindex(columns=[*KEYS, *grid, *METRICS, *_ABOUT, *each_class, *by_time])
+        return table.astype(dict.fromkeys(metrics_in(table) + each_class, float))
 
     @property
     def notes(self) -> list[str]:
@@ -113,7 +119,7 @@ class Evaluation:
     def summary(self) -> dict[str, Any]:
         """As `summary.json`."""
         results, metric = self.results, main_metric(self.results)
-        by_unknown = results.groupby([*METHOD, "unknown"], sort=False)[METRICS].mean()
+        by_unknown = results.groupby([*METHOD, "unknown"], sort=False)[metrics_in(results)].mean()
         curves = self.stopping_curves().groupby(["config", "unknown", "quantile"], sort=False)
         failed = results.loc[results.status == "failed", [*_RUN, "note"]].drop_duplicates()
         return {

@@ -12,11 +12,12 @@ import pandas as pd
 from pyarrow import parquet
 
 from hiosc_jax.errors import InputError
-from hiosc_jax.evaluation.manifest import FORMAT_VERSION, differences
+from hiosc_jax.evaluation.manifest import FORMAT_VERSION, differences, upgraded
 from hiosc_jax.evaluation.measuring import Outcome
 from hiosc_jax.files import PathLike, atomic_file, write_json
 
 _MANIFEST = "evaluation.json"
+_VERSIONS = range(1, FORMAT_VERSION + 1)
 _FOLDERS = ("runs", "checkpoints", "tensorboard")
 _OUTPUTS = ("results.csv", "summary.json", "report.html", "tables.md", "tables.tex")
 _MOST_DIFFERENCES = 12
@@ -53,12 +54,17 @@ class Store:
 
     def manifest(self) -> dict[str, Any]:
         manifest = _read_json(self.folder / _MANIFEST)
-        if not isinstance(manifest, dict) or manifest.get("format_version") != FORMAT_VERSION:
+        if not isinstance(manifest, dict) or manifest.get("format_version") not in _VERSIONS:
             raise InputError(
                 f"{self.folder} has no {_MANIFEST} that this version can read. Name the --out "
                 "folder of `evaluate` or `sweep`."
             )
-        return manifest
+        return upgraded(manifest)
+
+    def format_version(self) -> int | None:
+        """That of the evaluation in the folder, if there is one."""
+        manifest = _read_json(self.folder / _MANIFEST)
+        return manifest.get("format_version") if isinstance(manifest, dict) else None
 
     def check(self, manifest: dict[str, Any], overwrite: bool = False) -> bool:
         """Whether the folder holds work to resume. Refuses one that holds anything else."""

@@ -10,11 +10,13 @@ from ml_collections import ConfigDict
 
 from hiosc_jax.config import ConfigLike, load_config
 from hiosc_jax.data.sources import read_pieces
+from hiosc_jax.data.study import Study
 from hiosc_jax.data.window_set import WindowSet
 from hiosc_jax.errors import InputError
 from hiosc_jax.files import PathLike
 from hiosc_jax.fitting.engine import fit_runs
-from hiosc_jax.fitting.planning import Run, prepare_windows
+from hiosc_jax.fitting.planning import Run
+from hiosc_jax.fitting.windowing import as_study, choose_windows, cut_study, left_out_lines, without
 from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.recognizer.storage import check_model_destination
 from hiosc_jax.training.checkpoints import checkpoints_beside
@@ -36,9 +38,10 @@ def fit_windows(
     seed: int = 0,
     workdir: Path | None = None,
     progress: bool = False,
+    study: Study | None = None,
 ) -> Recognizer:
     """Fits one recognizer on all of `windows`."""
-    run = Run(config, np.arange(len(windows)), tuple(unknown), seed)
+    run = Run(config, np.arange(len(windows)), tuple(unknown), seed, study)
     [(_, model)] = fit_runs(windows, [run], workdir=workdir, progress=progress)
     if isinstance(model, InputError):
         raise model
@@ -66,17 +69,25 @@ def fit(
       config: A recipe's name or file, or the result of `load_config`.
       seed: The same seed, data and machine give the same model.
       unknown: Activities to leave out.
-      window_s: Overrides the recipe's window length.
+      window_s: Overrides the recipe's window length; `default` takes its own from the labels.
       false_alarm_rate: Overrides the recipe's; `predict` can change it later.
       workdir: A folder for checkpoints. The same call resumes from it after an interruption.
       progress: Whether to show progress bars.
     """
     chosen = {"window_s": window_s, "false_alarm_rate": false_alarm_rate}
     config = load_config(config, {key: value for key, value in chosen.items() if value is not None})
+    study, unknown = as_study(read_pieces(recordings), config), split_names(unknown)
+    config, choice = choose_windows(study, config, without(study.spans, (*config.ignore, *unknown)))
+    if choice:
+        logger.info(choice)
+    windows = cut_study(study, config, unknown=unknown)
+    for line in left_out_lines(study, windows, unknown, config):
+        logger.warning(line)
     return fit_windows(
-        prepare_windows(read_pieces(recordings), config),
+        windows,
         config,
-        unknown=split_names(unknown),
+        study=study,
+        unknown=unknown,
         seed=seed,
         workdir=None if workdir is None else Path(workdir).expanduser(),
         progress=progress,

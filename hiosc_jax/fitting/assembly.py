@@ -1,5 +1,6 @@
 """Builds a calibrated recognizer around trained members."""
 
+import dataclasses
 from collections.abc import Sequence
 
 import jax
@@ -7,9 +8,9 @@ import numpy as np
 
 from hiosc_jax.data.splits import balanced_sample, random_sample
 from hiosc_jax.data.window_set import Mirror, WindowSet
+from hiosc_jax.fitting.detectors import Fold, HeldOut, Known, fit_term, fuse
 from hiosc_jax.fitting.planning import Plan
 from hiosc_jax.hierarchy import Tree, stopping_thresholds
-from hiosc_jax.recognizer.detector import Fold, Known, fit_term, fuse
 from hiosc_jax.recognizer.evidence import Evidence
 from hiosc_jax.recognizer.model import Recognizer, floored_log
 from hiosc_jax.recognizer.profile import Profile
@@ -56,6 +57,15 @@ def _classifier(plan: Plan, known: Known) -> Classifier | None:
     return CLASSIFIERS[chosen.name].fit(features, known.labels, len(plan.classes), plan.run.seed)
 
 
+def _held_out(plan: Plan, folds: Sequence[Fold], probs: np.ndarray) -> HeldOut:
+    labels = np.concatenate([fold.held_out.labels for fold in folds])
+    numbers = np.repeat(np.arange(len(folds)), [len(fold.held_out.labels) for fold in folds])
+    counted = ~np.isin(labels, [plan.classes.index(name) for name in plan.thin])
+    if not (plan.config.calibration.robust and counted.any()):
+        return HeldOut(probs, numbers, np.ones(len(labels), bool), None)
+    return HeldOut(probs, numbers, counted, np.concatenate([f.held_out.subjects for f in folds]))
+
+
 def entropy_thresholds(log_probs: np.ndarray, tree: Tree, quantile: float) -> np.ndarray:
     """`stopping_thresholds` for any number of windows, without compiling for each number."""
     places = np.arange(_THRESHOLD_WINDOWS)
@@ -82,14 +92,20 @@ def assemble(windows: WindowSet, plan: Plan, tree: Tree, trained: Sequence[Train
         )
     everyone = _references(windows, plan, plan.rows, ())
 
-    fitted = {text: fit_term(term, folds, everyone, tree) for text, term in plan.terms.items()}
-    features = config.classifier.features
+    fitted = {
+        text: fit_term(term, folds, everyone, tree, config.calibration.robust)
+        for text, term in plan.terms.items()
+    }
+    classifiers = [_classifier(plan, fold.train) for fold in folds]
+    pairs = zip(folds, classifiers, strict=True)
     votes = np.concatenate(
-        [f.held_out.evidence.votes(_classifier(plan, f.train), features) for f in folds], 1
+        [fold.held_out.evidence.votes(own, config.classifier.features) for fold, own in pairs], 1
     )
     vote_weights = fit_vote_weights(votes, np.concatenate([fold.held_out.labels for fold in folds]))
-    held_out_log_probs = floored_log(vote(votes, vote_weights))
-    return Recognizer(
+    held = _held_out(plan, folds, vote(votes, vote_weights))
+    held_out_log_probs = floored_log(held.probs)
+    detector, by_fold = fuse(parse_fusion(config.scorer), fitted, held, config.calibration.by_class)
+    model = Recognizer(
         config=config,
         spec=windows.spec,
         channels=windows.channels,
@@ -97,13 +113,20 @@ def assemble(windows: WindowSet, plan: Plan, tree: Tree, trained: Sequence[Train
         committees=tuple(committees),
         classifier=_classifier(plan, everyone),
         vote_weights=vote_weights,
-        detector=fuse(parse_fusion(config.scorer), fitted),
+        detector=detector,
         thresholds=entropy_thresholds(held_out_log_probs, tree, config.tree.stopping_quantile).clip(
             config.tree.min_entropy
         ),
         profile=Profile.fit(windows, plan.rows),
         notes=tuple(plan.caveats),
         seed=plan.run.seed,
-        compared={scorer: fuse(parse_fusion(scorer), fitted) for scorer in config.compare},
+        compared={scorer: fuse(parse_fusion(scorer), fitted, held)[0] for scorer in config.compare},
         held_out_log_probs=held_out_log_probs,
     )
+    fold_models = [
+        dataclasses.replace(
+            model, committees=model.committees[n : n + 1], classifier=classifiers[n], detector=own
+        )
+        for n, own in enumerate(by_fold)
+    ]
+    return dataclasses.replace(model, fold_models=tuple(fold_models))

@@ -1,5 +1,6 @@
 """Fits many runs on one set of windows. Runs of one shape train together and compile once."""
 
+import dataclasses
 import itertools
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 from hiosc_jax.data.window_set import WindowSet
 from hiosc_jax.errors import InputError
 from hiosc_jax.fitting.assembly import assemble
+from hiosc_jax.fitting.calibration import calibrate_bouts
 from hiosc_jax.fitting.planning import Plan, Run, make_plan
 from hiosc_jax.fitting.trees import embedding_trees, static_tree
 from hiosc_jax.hierarchy import Tree
@@ -53,12 +55,15 @@ def _tree_or_error(windows: WindowSet, plan: Plan) -> Tree | InputError:
 def _outcome(
     windows: WindowSet, plan: Plan, tree: Tree | InputError, trained: Sequence[Trained]
 ) -> Outcome:
+    if isinstance(tree, InputError):
+        return plan.run, tree
     try:
-        return plan.run, tree if isinstance(tree, InputError) else assemble(
-            windows, plan, tree, trained
-        )
+        model = assemble(windows, plan, tree, trained)
+        if plan.run.study is not None:
+            model = calibrate_bouts(model, plan.run.study, windows, plan)
     except InputError as error:
         return plan.run, error
+    return plan.run, dataclasses.replace(model, fold_models=())
 
 
 def _fit_batch(

@@ -1,50 +1,31 @@
 """Decides, before any training, what a run learns from and what it holds out."""
 
 import dataclasses
-import itertools
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
 from ml_collections import ConfigDict
 
 from hiosc_jax.data.features import FEATURE_KINDS
 from hiosc_jax.data.mirroring import find_mirror
-from hiosc_jax.data.recording import UNLABELLED, Recording
-from hiosc_jax.data.splits import Split, holdout_splits
-from hiosc_jax.data.window_set import Mirror, WindowSet, collect_windows, matches
+from hiosc_jax.data.recording import UNLABELLED
+from hiosc_jax.data.splits import Split, holdout_splits, thin_classes
+from hiosc_jax.data.study import Study
+from hiosc_jax.data.window_set import Mirror, WindowSet, matches
 from hiosc_jax.data.windows import MIN_SAMPLES, WindowSpec
 from hiosc_jax.errors import InputError, listed, unknown_choice
 from hiosc_jax.hierarchy import Tree
 from hiosc_jax.models.network import Context, Network
 from hiosc_jax.recognizer.terms import Term, resolve_term
+from hiosc_jax.recognizer.turning import TURN_MODES
 from hiosc_jax.scoring.calibration import check_false_alarm_rate
 from hiosc_jax.scoring.classifiers import CLASSIFIERS
 from hiosc_jax.scoring.fusion import parse_fusion
 from hiosc_jax.training.members import Member, make_member, normalisation, recipe_network
 from hiosc_jax.training.pretrained import Start, load_pretrained, with_pretrained
 
-_PEEKED_PIECES = 5
-
-
-def prepare_windows(
-    pieces: Iterable[Recording], config: ConfigDict, *, labelled: bool = True
-) -> WindowSet:
-    """Cuts recordings as `config` says, on the channels of the first."""
-    config, pieces = with_pretrained(config), iter(pieces)
-    first = list(itertools.islice(pieces, _PEEKED_PIECES))
-    rates_hz = [piece.rate_hz for piece in first if len(piece.time_s) > 1]
-    if not rates_hz:
-        raise InputError("There are no samples to learn from. Pass recordings with a signal.")
-    own_hz = float(f"{np.median(rates_hz):.2g}")  # Clocks drift: 49.97 Hz is 50 Hz.
-    rate_hz = config.rate_hz or min(own_hz, config.max_rate_hz)
-    step_s = config.step_s or config.window_s / 2
-    return collect_windows(
-        itertools.chain(first, pieces),
-        WindowSpec(config.window_s, step_s, rate_hz, config.min_label_share),
-        first[0].channels,
-        labelled=labelled,
-        memory_mb=config.compute.memory_mb,
-    )
+# Scorers that compare classes, and so say the same of every window if there is one class.
+_COMPARING = ("max_softmax", "entropy", "path_entropy", "odin", "discriminant_ratio")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -54,12 +35,14 @@ class Run:
     Attributes:
       rows: The rows of the `WindowSet` that it may use. Nothing else touches what is fitted.
       unknown: Activities to leave out, along with every window in which they occur.
+      study: The recordings that the windows were cut from, if bouts are to be calibrated too.
     """
 
     config: ConfigDict
     rows: np.ndarray
     unknown: tuple[str, ...] = ()
     seed: int = 0
+    study: Study | None = None
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -70,6 +53,7 @@ class Plan:
       config: The run's, adapted to any pretrained weights.
       rows: The run's rows of known classes.
       labels: Every row's index into `classes`, or -1.
+      thin: Classes that too few people did to take part in calibration.
       lengths: The window length in samples of each member in a fold; None is the whole window.
       terms: Those of the recipe's scorer and of the scorers to compare, by their text.
     """
@@ -81,6 +65,7 @@ class Plan:
     labels: np.ndarray
     splits: list[Split]
     caveats: list[str]
+    thin: tuple[str, ...]
     network: Network | None
     lengths: list[int | None]
     terms: dict[str, Term]
@@ -136,6 +121,15 @@ def ignored_classes(windows: WindowSet, config: ConfigDict) -> list[int]:
     ]
 
 
+def known_rows(
+    windows: WindowSet, rows: np.ndarray, unknown: Sequence[str], config: ConfigDict
+) -> np.ndarray:
+    """Those of `rows` that may be learnt from."""
+    rows = rows[~np.isin(windows.labels[rows], [UNLABELLED, *ignored_classes(windows, config)])]
+    # A moment of an ignored class, such as a pause, may stay; one of an unknown class may not.
+    return rows[~windows.contains[rows][:, windows.class_indices(unknown)].any(1)]
+
+
 def _member_lengths(config: ConfigDict, spec: WindowSpec) -> list[int | None]:
     lengths: list[int | None] = []
     for seconds in config.members.windows_s:
@@ -153,6 +147,8 @@ def _member_lengths(config: ConfigDict, spec: WindowSpec) -> list[int | None]:
 
 def _check_choices(config: ConfigDict) -> None:
     check_false_alarm_rate(config.false_alarm_rate)
+    if config.turn not in TURN_MODES:
+        raise unknown_choice("turn mode", config.turn, TURN_MODES)
     if config.classifier.name not in ("none", *CLASSIFIERS):
         raise unknown_choice("classifier", config.classifier.name, ("none", *CLASSIFIERS))
     if config.classifier.features not in FEATURE_KINDS:
@@ -169,18 +165,13 @@ def make_plan(windows: WindowSet, run: Run) -> Plan:
     _check_choices(config)
     if not 0 <= run.seed < 2**32:
         raise InputError(f"The seed is {run.seed}, but must be from 0 to {2**32 - 1}.")
-    rows = run.rows[windows.labels[run.rows] != UNLABELLED]
+    rows = known_rows(windows, run.rows, run.unknown, config)
     ignored, unknown = ignored_classes(windows, config), windows.class_indices(run.unknown)
-    # A moment of an ignored class, such as a pause, may stay; one of an unknown class may not.
-    rows = rows[
-        ~np.isin(windows.labels[rows], ignored) & ~windows.contains[rows][:, unknown].any(1)
-    ]
     present = np.unique(windows.labels[rows])
     classes = tuple(windows.classes[k] for k in present)
-    if len(classes) < 2:
-        left = f"only {classes[0]!r}" if classes else "none"
+    if not classes:
         raise InputError(
-            f"Training needs at least two known activities, but has {left}; the data's are "
+            "Training needs a known activity, but has none; the data's are "
             f"{listed(windows.classes)}. Label more activities, leave fewer out, or lower "
             "--window_s if some are brief."
         )
@@ -194,6 +185,13 @@ def make_plan(windows: WindowSet, run: Run) -> Plan:
     splits, caveats = holdout_splits(
         windows, rows, config.members.folds, config.members.held_out_share, run.seed
     )
+    counts = thin_classes(windows, rows)
+    if thin := tuple(counts):
+        caveats.append(
+            f"Too few people did {listed(f'{name} ({counts[name]})' for name in thin)} to "
+            "calibrate on, so the threshold goes by the other activities, and more of a new "
+            "person's time in these will be flagged. Record more people doing them."
+        )
     if left_out := [windows.classes[k] for k in ignored if k not in unknown]:
         caveats.append(f"Did not learn {listed(left_out)}; --config.ignore= would keep it.")
     network = recipe_network(config, windows.channels, len(classes))
@@ -201,10 +199,27 @@ def make_plan(windows: WindowSet, run: Run) -> Plan:
         text for scorer in (config.scorer, *config.compare) for text in parse_fusion(str(scorer))
     ]
     terms = {text: resolve_term(text, config, network, len(classes)) for text in texts}
+    if len(classes) == 1 and all(terms[t].name in _COMPARING for t in parse_fusion(config.scorer)):
+        raise InputError(
+            f"The scorer {config.scorer} compares classes, and {classes[0]!r} is the only one. Use "
+            "the default recipe, or a distance such as --config.scorer=knn:rich."
+        )
     lengths = _member_lengths(config, windows.spec)
     pretrained = load_pretrained(run.config)
     start = pretrained.start(windows.channels, config.train.freeze_encoder) if pretrained else None
     mirror = find_mirror(windows, rows) if config.augment.mirror else None
     return Plan(
-        run, config, classes, rows, labels, splits, caveats, network, lengths, terms, start, mirror
+        run,
+        config,
+        classes,
+        rows,
+        labels,
+        splits,
+        caveats,
+        thin,
+        network,
+        lengths,
+        terms,
+        start,
+        mirror,
     )

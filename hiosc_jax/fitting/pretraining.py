@@ -12,7 +12,7 @@ from hiosc_jax.data.splits import Split
 from hiosc_jax.data.window_set import WindowSet
 from hiosc_jax.errors import InputError
 from hiosc_jax.files import PathLike, atomic_folder, check_writable_folder
-from hiosc_jax.fitting.planning import prepare_windows
+from hiosc_jax.fitting.windowing import prepare_windows
 from hiosc_jax.models.encoders.resnet import nearest_layout
 from hiosc_jax.models.network import Context, build_network, options_of
 from hiosc_jax.training.checkpoints import checkpoints_beside

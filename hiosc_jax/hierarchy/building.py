@@ -27,6 +27,8 @@ def cluster_tree(features: np.ndarray, labels: np.ndarray, classes: Sequence[str
     for label, name in enumerate(classes):
         if not (labels == label).any():
             raise InputError(f"No window has the class {name!r}. Leave it out of `classes`.")
+    if len(classes) == 1:
+        return Tree.from_nested(list(classes), classes)
     centroids = np.stack([features[labels == k].mean(0, np.float64) for k in range(len(classes))])
     spread = centroids.std(0)
     alive = spread > 1e-9 * np.abs(centroids).max(0)

@@ -61,7 +61,7 @@ def decisions_on_path(labels: ArrayLike, paths: Paths) -> jax.Array:
 def mean_path_entropy(log_probs: ArrayLike, paths: Paths) -> jax.Array:
     """Equation 6, Hi-OSCAR's unknown score: `[...]`, the mean entropy on the likeliest path."""
     crossed = decisions_on_path(jnp.argmax(log_probs, -1), paths)
-    return (node_entropies(log_probs, paths) * crossed).sum(-1) / crossed.sum(-1)
+    return (node_entropies(log_probs, paths) * crossed).sum(-1) / jnp.maximum(crossed.sum(-1), 1)
 
 
 def stopping_thresholds(
@@ -83,7 +83,7 @@ def stopping_thresholds(
     crossed &= jnp.asarray(mask)[..., None]
     entropies = jnp.where(crossed, node_entropies(log_probs, paths), np.nan)
     greatest = jnp.log(jnp.maximum(paths.children.sum(-1), 2))
-    pooled = jnp.nanquantile(entropies / greatest, quantile) * greatest
+    pooled = jnp.nan_to_num(jnp.nanquantile(entropies / greatest, quantile)) * greatest
     own = jnp.nanquantile(entropies, quantile, axis=0)
     return jnp.where(crossed.sum(0) >= min_windows, own, pooled)
 

@@ -55,7 +55,7 @@ class Tree:
         object.__setattr__(self, "heights", tuple(float(height) for height in self.heights))
         nodes, leaves = len(self.parents), len(self.classes)
         if not (
-            2 <= leaves < nodes == len(self.heights)
+            1 <= leaves <= nodes == len(self.heights)
             and self.parents[-1] == -1
             and all(
                 max(n, leaves - 1) < parent < nodes for n, parent in enumerate(self.parents[:-1])
@@ -63,7 +63,7 @@ class Tree:
             and all(len(self.children(node)) >= 2 for node in range(leaves, nodes))
         ):
             raise InputError(
-                "A tree needs two classes or more, its leaves first, each parent after its two or "
+                "A tree needs a class or more, its leaves first, each parent after its two or "
                 "more children, and the root last with parent -1. Build it with Tree.from_nested."
             )
 

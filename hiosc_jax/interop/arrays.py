@@ -8,7 +8,8 @@ import numpy as np
 from hiosc_jax.config import base_config, load_config
 from hiosc_jax.data.resampling import resample_window
 from hiosc_jax.data.sources import read_pieces
-from hiosc_jax.fitting.planning import prepare_windows
+from hiosc_jax.errors import InputError
+from hiosc_jax.fitting.windowing import prepare_windows
 
 __all__ = ["labelled_windows"]
 
@@ -40,6 +41,8 @@ def labelled_windows(
     >>> X.shape, y.tolist(), groups.tolist()
     ((3, 100, 1), ['walking', 'walking', 'walking'], ['anna', 'anna', 'anna'])
     """
+    if not window_s > 0:
+        raise InputError(f"window_s is {window_s}, but must be above 0.")
     chosen = {"window_s": window_s, "step_s": step_s or 0.0, "rate_hz": rate_hz or 0.0}
     unlimited = dict.fromkeys(("max_rate_hz", "compute.memory_mb"), sys.maxsize)
     config = load_config(base_config(), chosen | unlimited)

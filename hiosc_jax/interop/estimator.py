@@ -20,6 +20,7 @@ from hiosc_jax.data.window_set import WindowSet
 from hiosc_jax.data.windows import MIN_SAMPLES, WindowSpec
 from hiosc_jax.errors import InputError, listed
 from hiosc_jax.fitting.api import fit_windows
+from hiosc_jax.fitting.windowing import USUAL_RATE_HZ
 from hiosc_jax.interop.arrays import resampled
 from hiosc_jax.timeline.table import Verdicts
 
@@ -100,10 +101,10 @@ class OpenSetClassifier(ClassifierMixin, BaseEstimator):
                 "which means unknown. If it is a class, choose another unknown_label."
             )
         classes, indices = np.unique(labels[known], return_inverse=True)
-        if len(classes) < 2:
+        if not len(classes):
             raise InputError(
-                f"y needs two classes or more besides the unknown_label, {unknown_label!r}, but "
-                f"has {len(classes)}. Add a class, or choose another unknown_label."
+                f"y needs a class besides the unknown_label, {unknown_label!r}. Add one, or choose "
+                "another unknown_label."
             )
         config = self._recipe(values.shape[1])
         windows = _window_set(
@@ -172,16 +173,17 @@ class OpenSetClassifier(ClassifierMixin, BaseEstimator):
     def _recipe(self, time: int) -> ConfigDict:
         """The recipe, with the window and the rate that suit windows of `time` samples."""
         config, given_hz = load_config(self.config), self.rate_hz
+        most_hz = config.max_rate_hz or USUAL_RATE_HZ
         if given_hz is None:
             if config.members.windows_s:
                 raise InputError(
                     f"The recipe {config.name} gives its members' windows in seconds. Pass rate_hz."
                 )
-            given_hz = config.rate_hz or min(_NOMINAL_RATE_HZ, config.max_rate_hz)
+            given_hz = config.rate_hz or min(_NOMINAL_RATE_HZ, most_hz)
         elif not (isinstance(given_hz, numbers.Real) and 0 < given_hz < np.inf):
             raise InputError(f"rate_hz is {given_hz!r}, but must be a number above 0.")
         window_s = round(time / given_hz, 6)
-        rate_hz = config.rate_hz or min(given_hz, config.max_rate_hz)
+        rate_hz = config.rate_hz or min(given_hz, most_hz)
         # Brief windows keep the few samples that a model needs; every label in y is a class.
         settings = {"window_s": window_s, "rate_hz": max(rate_hz, MIN_SAMPLES / window_s)}
         alarms = {"false_alarm_rate": self.false_alarm_rate} if self.false_alarm_rate else {}
@@ -246,5 +248,6 @@ def _window_set(
         recording_names=subject_names,
         recordings=subjects,
         start_s=np.arange(len(values)) * spec.window_s,
+        end_s=np.arange(1, len(values) + 1) * spec.window_s,
         source_rates_hz=np.full(len(subject_names), values.shape[1] / spec.window_s),
     )

@@ -4,7 +4,7 @@ import dataclasses
 import html
 import logging
 from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import numpy as np
@@ -15,25 +15,30 @@ from hiosc_jax.data.channels import LARGEST_SAMPLE
 from hiosc_jax.data.recording import Recording
 from hiosc_jax.data.sources import read_pieces
 from hiosc_jax.data.window_set import no_windows_message
-from hiosc_jax.data.windows import Windows, WindowSpec, cut_windows
+from hiosc_jax.data.windows import WindowSpec
 from hiosc_jax.errors import InputError
 from hiosc_jax.files import PathLike
 from hiosc_jax.hierarchy import Tree, stopping_nodes
 from hiosc_jax.recognizer.detector import Detector
 from hiosc_jax.recognizer.evidence import Evidence
-from hiosc_jax.recognizer.profile import InputMonitor, Profile
+from hiosc_jax.recognizer.labelling import Labeller
+from hiosc_jax.recognizer.profile import Profile
+from hiosc_jax.recognizer.stream import Stream
 from hiosc_jax.scoring.calibration import check_false_alarm_rate, p_values
 from hiosc_jax.scoring.classifiers import Classifier
 from hiosc_jax.scoring.voting import vote
-from hiosc_jax.timeline.table import Decisions, Verdicts, join_timelines, timeline_rows
+from hiosc_jax.timeline.bouts import Judge, join_bouts
+from hiosc_jax.timeline.moments import Rule
+from hiosc_jax.timeline.table import Decisions, Verdicts, join_timelines
 from hiosc_jax.training.inference import Committee, batches
-
-if TYPE_CHECKING:
-    from hiosc_jax.recognizer.stream import Stream
 
 logger = logging.getLogger(__name__)
 
-_CHUNK_WINDOWS = 1024
+_CHUNK_WINDOWS = 512
+# A moment is smoothed with those within this share of a window; no briefer unknown is flagged.
+_SMOOTHING_REACH = 2 / 3
+# A recording must fill this share of a window to be worth labelling.
+SHORTEST_SHARE = 1 / 4
 _jitted_stopping_nodes = jax.jit(stopping_nodes)
 
 
@@ -59,6 +64,9 @@ class Recognizer:
       channels: The channels that it needs, in order.
       tree: The hierarchy of its classes.
       notes: Caveats from training, such as an optimistic false-alarm rate.
+      moment_scores: Those of held-out people's known time, sorted. Without them, bouts go by the
+        windows' threshold, which flags less than the rate.
+      person_rates: The share of each held-out person's known time that was flagged, sorted.
     """
 
     config: ConfigDict
@@ -73,7 +81,10 @@ class Recognizer:
     profile: Profile
     notes: tuple[str, ...]
     seed: int
-    # For evaluation alone, and not saved.
+    moment_scores: np.ndarray | None = None
+    person_rates: tuple[float, ...] = ()
+    # For calibration and evaluation alone, and not saved.
+    fold_models: tuple["Recognizer", ...] = ()
     compared: Mapping[str, Detector] = dataclasses.field(default_factory=dict)
     held_out_log_probs: np.ndarray | None = None
 
@@ -102,15 +113,47 @@ class Recognizer:
     def false_alarm_rate(self) -> float:
         return self.config.false_alarm_rate
 
-    def predict(self, recordings: Any, *, false_alarm_rate: float | None = None) -> pd.DataFrame:
-        """The timeline: a row for each window, with the columns of `timeline.csv`.
+    @property
+    def rule(self) -> Rule:
+        tick_s = self.spec.tick_s
+        # A recipe that raises alarms is after brief events, which smoothing would remove.
+        reach = 0 if self.config.alarm_gap_s else round(_SMOOTHING_REACH * self.window_s / tick_s)
+        return Rule(tick_s, reach, self.detector.spread)
+
+    def judge(self, false_alarm_rate: float) -> Judge:
+        def resembles(probs: np.ndarray) -> np.ndarray:
+            nodes = self._stopping_nodes(probs) if len(probs) else []
+            return np.array(self.tree.node_names, object)[nodes]
+
+        own = self.moment_scores
+        scores = self.detector.calibration_scores if own is None else own
+        return Judge(self.classes, scores, false_alarm_rate, resembles)
+
+    def predict_bouts(
+        self, recordings: Any, *, false_alarm_rate: float | None = None, turn: str | None = None
+    ) -> pd.DataFrame:
+        """The answer: a class or `unknown` for every moment with data, as in `bouts.csv`.
 
         Args:
           recordings: What `read` returns, or anything that it takes.
-          false_alarm_rate: Replaces the rate chosen in training.
+          false_alarm_rate: The share of a new person's known time that may be flagged; by default
+            the one chosen in training.
+          turn: `auto` turns back a device that is plainly worn turned, `warn` only says so, and
+            `off` does not look. By default the recipe's `turn`.
         """
-        decisions = self.decisions(read_pieces(recordings), false_alarm_rate=false_alarm_rate)
-        return join_timelines([part.timeline for part in decisions])
+        blocks = self.decisions(
+            read_pieces(recordings), false_alarm_rate=false_alarm_rate, turn=turn
+        )
+        return join_bouts([block.bouts for block in blocks if block.bouts is not None])
+
+    def predict(
+        self, recordings: Any, *, false_alarm_rate: float | None = None, turn: str | None = None
+    ) -> pd.DataFrame:
+        """The evidence: a row for each window, as in `timeline.csv`. See `predict_bouts`."""
+        blocks = self.decisions(
+            read_pieces(recordings), false_alarm_rate=false_alarm_rate, turn=turn, bouts=False
+        )
+        return join_timelines([block.timeline for block in blocks])
 
     def predict_windows(self, windows: np.ndarray) -> Verdicts:
         """Judges `[batch, time, channels]` windows that are already in SI units at `rate_hz`."""
@@ -126,15 +169,19 @@ class Recognizer:
         return Verdicts(*map(np.concatenate, zip(*parts, strict=True)))
 
     def stream(
-        self, *, rate_hz: float | None = None, false_alarm_rate: float | None = None
-    ) -> "Stream":
-        """A live labeller: push samples in, and get each decision as its window closes.
+        self,
+        *,
+        rate_hz: float | None = None,
+        false_alarm_rate: float | None = None,
+        turn: str | None = None,
+        bouts: bool = False,
+    ) -> Stream:
+        """A live labeller: push samples in, and get each window as it closes, or else `bouts`.
 
         `rate_hz` is the rate of samples pushed without times; by default the training data's.
         """
-        from hiosc_jax.recognizer.stream import Stream  # It builds on this module.
-
-        return Stream(self, rate_hz or self.profile.rate_hz, self.checked_rate(false_alarm_rate))
+        rate = self.checked_rate(false_alarm_rate)
+        return Stream(self, rate_hz or self.profile.rate_hz, rate, turn, bouts)
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
         """Writes a model folder, whole or not at all."""
@@ -143,27 +190,21 @@ class Recognizer:
         save(self, folder, overwrite)
 
     def decisions(
-        self, pieces: Iterable[Recording], *, false_alarm_rate: float | None = None
+        self,
+        pieces: Iterable[Recording],
+        *,
+        false_alarm_rate: float | None = None,
+        turn: str | None = None,
+        bouts: bool = True,
+        live: bool = False,
     ) -> Iterator[Decisions]:
-        """`predict` a block at a time, in bounded memory."""
-        rate = self.checked_rate(false_alarm_rate)
-        monitor = InputMonitor(self.profile, self.channels, self.rate_hz)
-        any_valid = False
-        for windows in cut_windows(monitor.watch(pieces), self.spec, self.channels):
-            any_valid |= bool(windows.valid.any())
-            timeline = self.label(windows, rate, monitor)
-            yield Decisions(timeline, windows.values, windows.activity, monitor.take_warnings())
-        if not any_valid:
+        """Rows of the timeline and bouts a block at a time, in bounded memory; see `Labeller`."""
+        labeller = Labeller(self, self.checked_rate(false_alarm_rate), turn, bouts=bouts, live=live)
+        yield from labeller.label(pieces)
+        if labeller.longest_s < (self.spec.shortest_s or SHORTEST_SHARE * self.window_s) - 1e-3:
             raise InputError(
-                f"Nothing to label. {no_windows_message(self.spec, monitor.longest_s)}"
+                f"Nothing to label. {no_windows_message(self.spec, labeller.monitor.longest_s)}"
             )
-
-    def label(self, windows: Windows, rate: float, monitor: InputMonitor) -> pd.DataFrame:
-        verdicts = None
-        if len(valid := windows.values[windows.valid]):
-            monitor.check_windows(windows.recording, valid)
-            verdicts = self.predict_windows(valid)
-        return timeline_rows(windows, verdicts, self.tree, self.window_s, rate)
 
     def checked_rate(self, false_alarm_rate: float | None) -> float:
         rate = self.false_alarm_rate if false_alarm_rate is None else false_alarm_rate
@@ -184,9 +225,12 @@ class Recognizer:
         probs = vote(
             evidence.votes(self.classifier, self.config.classifier.features), self.vote_weights
         )
-        nodes = stopped_at(floored_log(probs), probs.argmax(1), self.tree, self.thresholds)
-        scores = self.detector.scores(evidence, self.tree)
-        return Verdicts(probs, scores, p_values(scores, self.detector.calibration_scores), nodes)
+        scores = self.detector.scores(evidence, self.tree, probs)
+        p_value = p_values(scores, self.detector.calibration_scores)
+        return Verdicts(probs, scores, p_value, self._stopping_nodes(probs))
+
+    def _stopping_nodes(self, probs: np.ndarray) -> np.ndarray:
+        return stopped_at(floored_log(probs), probs.argmax(1), self.tree, self.thresholds)
 
     def describe_windows(self, windows: np.ndarray) -> np.ndarray:
         """`[batch, features]` in which alike movements lie close, for grouping unknowns."""
@@ -194,15 +238,23 @@ class Recognizer:
         return (features - self.profile.feature_mean) / self.profile.feature_scale
 
     def _facts(self) -> dict[str, str]:
+        windows = f"{self.window_s:g} s every {self.step_s:g} s at {self.rate_hz:g} Hz"
+        if self.spec.whole_s:
+            windows += f"; a recording of up to {self.spec.whole_s:g} s is judged whole"
+        alarms = f", calibrated on {len(self.detector.calibration_scores)} held-out windows"
+        if len(rates := self.person_rates) > 1:
+            alarms = (
+                f" of known time; the {len(rates)} held-out people got from {rates[0]:.1%} to "
+                f"{rates[-1]:.1%}, with a median of {np.median(rates):.1%}"
+            )
         return {
             "recipe": self.recipe,
             "activities": ", ".join(self.classes),
             "channels": ", ".join(self.channels),
-            "windows": f"{self.window_s:g} s every {self.step_s:g} s at {self.rate_hz:g} Hz",
+            "windows": windows,
             "networks": str(sum(len(committee.members) for committee in self.committees)),
             "scorer": self.config.scorer,
-            "false-alarm rate": f"{self.false_alarm_rate:g}, calibrated on "
-            f"{len(self.detector.calibration_scores)} held-out windows",
+            "false-alarm rate": f"{self.false_alarm_rate:g}{alarms}",
             **({"notes": " ".join(self.notes)} if self.notes else {}),
         }
 

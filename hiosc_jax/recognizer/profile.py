@@ -2,7 +2,7 @@
 
 import dataclasses
 import logging
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -85,7 +85,10 @@ class Profile:
 class InputMonitor:
     """Compares input with a profile, and warns once of each difference."""
 
-    def __init__(self, profile: Profile, channels: Sequence[str], model_rate_hz: float) -> None:
+    def __init__(
+        self, profile: Profile, channels: Sequence[str], model_rate_hz: float, quiet: bool
+    ) -> None:
+        self._quiet = quiet
         self._profile, self._channels = profile, tuple(channels)
         self._sensors = sensors_of(channels)
         self._needed_hz = min(profile.rate_hz, model_rate_hz)
@@ -93,32 +96,30 @@ class InputMonitor:
         self._pending: list[str] = []
         self.longest_s = 0.0
 
-    def _warn(self, topic: str, recording: str, sentence: str) -> None:
+    def warn(self, topic: str, recording: str, sentence: str) -> None:
         if topic not in self._said:
             self._said.add(topic)
             self._pending.append(f"{recording}: {sentence}")
-            logger.warning(self._pending[-1])
+            logger.log(logging.DEBUG if self._quiet else logging.WARNING, self._pending[-1])
 
     def take_warnings(self) -> tuple[str, ...]:
         """Those raised since the last call."""
         warnings, self._pending = tuple(self._pending), []
         return warnings
 
-    def watch(self, pieces: Iterable[Recording]) -> Iterator[Recording]:
-        """Checks the samples as they pass, before resampling hides their rate and clipping."""
-        for piece in pieces:
-            self.longest_s = max(self.longest_s, piece.time_s.max(initial=0))
-            if len(piece.time_s) > 10 and piece.rate_hz < LOWEST_RATE_SHARE * self._needed_hz:
-                self._warn(
-                    "rate",
-                    piece.name,
-                    f"The rate is {piece.rate_hz:.3g} Hz, far lower than the {self._needed_hz:.3g} "
-                    "Hz that the model learnt from, so known activities may be missed. Record "
-                    f"faster, or train with --config.rate_hz={piece.rate_hz:.2g}.",
-                )
-            if len(piece.time_s) >= _FEWEST_SAMPLES:
-                self._check_clipping(piece.select(self._channels))
-            yield piece
+    def check_samples(self, piece: Recording) -> None:
+        """Checks the samples before resampling hides their rate and clipping."""
+        self.longest_s = max(self.longest_s, piece.time_s.max(initial=0))
+        if len(piece.time_s) > 10 and piece.rate_hz < LOWEST_RATE_SHARE * self._needed_hz:
+            self.warn(
+                "rate",
+                piece.name,
+                f"The rate is {piece.rate_hz:.3g} Hz, far lower than the {self._needed_hz:.3g} "
+                "Hz that the model learnt from, so known activities may be missed. Record "
+                f"faster, or train with --config.rate_hz={piece.rate_hz:.2g}.",
+            )
+        if len(piece.time_s) >= _FEWEST_SAMPLES:
+            self._check_clipping(piece.select(self._channels))
 
     def _check_clipping(self, piece: Recording) -> None:
         for name, values in zip(piece.channels, piece.values.T, strict=True):
@@ -128,7 +129,7 @@ class InputMonitor:
             if len(sizes) >= _FEWEST_SAMPLES and _MOST_CLIPPED_SHARE < at_limit.mean() < 1:
                 levels = len(np.unique(sizes[:: len(sizes) // 5000 + 1]))
                 if levels > 30 and np.ptp(sizes) > sizes.max() / 10:
-                    self._warn(
+                    self.warn(
                         "clipping",
                         piece.name,
                         f"{name} is clipped: {at_limit.mean():.0%} of its samples sit at "
@@ -154,7 +155,7 @@ class InputMonitor:
                 if min(level, expected) < GRAVITY / 3
                 else ""
             )
-            self._warn(
+            self.warn(
                 sensor.name,
                 recording,
                 f"{sensor.name} rests at {level:.3g} m/s^2, against {expected:.3g} in training. "
@@ -171,7 +172,7 @@ class InputMonitor:
         if off or np.median(_spreads(windows, sensor)) > _UNIT_FACTOR * max(
             self._profile.spreads[sensor.name], 1
         ):
-            self._warn(
+            self.warn(
                 sensor.name,
                 recording,
                 f"The gyroscope {sensor.name} reads on a scale far from that of training, as if "

@@ -26,7 +26,7 @@ from hiosc_jax.training.checkpoints import load_arrays, save_arrays
 from hiosc_jax.training.inference import Committee
 from hiosc_jax.training.members import Epoch, Trained, recipe_network
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MANIFEST, _CHECKPOINT, _ARRAYS = "model.json", "checkpoint", "scorers.npz"
 _REMEDY = "Restore it from a copy, or train it again."
 
@@ -68,6 +68,8 @@ def _manifest(model: Recognizer) -> dict[str, Any]:
             "thresholds": model.thresholds,
         },
         "vote_weights": model.vote_weights,
+        "class_offsets": model.detector.offsets,
+        "person_rates": model.person_rates,
         "seed": model.seed,
         "notes": model.notes,
         "config": _resolved_config(model),
@@ -103,6 +105,8 @@ def save(model: Recognizer, folder: PathLike, overwrite: bool) -> None:
         "calibration_scores": model.detector.calibration_scores,
         "classifier": {} if model.classifier is None else model.classifier._asdict(),
     }
+    if model.moment_scores is not None:
+        arrays["moment_scores"] = model.moment_scores
     for n, part in enumerate(model.detector.parts):
         for fold, scorer in enumerate(part.term.scorers):
             arrays[f"term{n}_{fold}"] = scorer.state()
@@ -137,6 +141,14 @@ def _read_manifest(path: Path) -> dict[str, Any]:
             raise InputError(
                 f"The model {path} is damaged: {name} is missing or altered. {_REMEDY}"
             )
+    if manifest["format_version"] == 1:
+        offsets = [0.0] * len(manifest["classes"])
+        manifest |= {
+            "shortest_s": 0.0,
+            "whole_s": 0.0,
+            "class_offsets": offsets,
+            "person_rates": [],
+        }
     return manifest
 
 
@@ -187,11 +199,15 @@ def _restore(path: Path) -> Recognizer:
         committees=_committees(path, manifest, recipe_network(config, channels, len(tree.classes))),
         classifier=None if classifier is None else classifier(**arrays["classifier"]),
         vote_weights=np.array(manifest["vote_weights"], float),
-        detector=Detector(parts, arrays["calibration_scores"]),
+        detector=Detector(
+            parts, arrays["calibration_scores"], np.array(manifest["class_offsets"], float)
+        ),
         thresholds=np.array(manifest["tree"]["thresholds"], np.float32),
         profile=Profile(**manifest["profile"]),
         notes=tuple(manifest["notes"]),
         seed=manifest["seed"],
+        moment_scores=arrays.get("moment_scores"),
+        person_rates=tuple(manifest["person_rates"]),
     )
     # Finds, while it can still be called damage, a manifest that does not match the arrays.
     model.predict_windows(np.zeros((1, model.spec.length, len(channels))))

@@ -1,39 +1,62 @@
 """Labels a live signal in constant memory."""
 
-import itertools
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from hiosc_jax.data.recording import Recording
-from hiosc_jax.data.windows import WindowCutter, Windows
+from hiosc_jax.data.resampling import longest_hole_s
 from hiosc_jax.errors import InputError, listed
-from hiosc_jax.recognizer.model import Recognizer
-from hiosc_jax.recognizer.profile import InputMonitor
-from hiosc_jax.timeline.table import join_timelines
+from hiosc_jax.recognizer.labelling import Labeller
+from hiosc_jax.timeline.bouts import join_bouts
+from hiosc_jax.timeline.table import Decisions, join_timelines
+
+if TYPE_CHECKING:
+    from hiosc_jax.recognizer.model import Recognizer
 
 _NAME = "stream"
 
 
 class Stream:
-    """Made by `Recognizer.stream`. Its decisions equal those of `predict` on the same samples."""
+    """Made by `Recognizer.stream`. It gives the rows of `predict`, or those of `predict_bouts`."""
 
-    def __init__(self, model: Recognizer, rate_hz: float, false_alarm_rate: float) -> None:
+    def __init__(
+        self,
+        model: "Recognizer",
+        rate_hz: float,
+        false_alarm_rate: float,
+        turn: str | None,
+        bouts: bool,
+    ) -> None:
         if not 0 < rate_hz < np.inf:
             raise InputError(f"rate_hz is {rate_hz}, but must be above 0.")
-        self._model, self._rate_hz, self._false_alarm_rate = model, rate_hz, false_alarm_rate
-        self._cutter = WindowCutter(model.spec, model.channels)
-        self._monitor = InputMonitor(model.profile, model.channels, model.rate_hz)
+        self._model, self._rate_hz, self._gives_bouts = model, rate_hz, bouts
+        self._labeller = Labeller(model, false_alarm_rate, turn, bouts=bouts, live=True)
         self._samples = 0
         self._origin_s: float | None = None
-        self._nothing = join_timelines([])
+        self._join = join_bouts if bouts else join_timelines
+        self._nothing = self._join([])
         # Compiles now, so that the first decision is not late.
         model.predict_windows(np.zeros((1, model.spec.length, len(model.channels))))
 
+    @property
+    def delay_s(self) -> float:
+        """The most signal that follows the end of a bout, or of a window, before it is given."""
+        spec, rule = self._model.spec, self._model.rule
+        if not self._gives_bouts:
+            return spec.wait_s if spec.whole_s else 0.0
+        return spec.wait_s + longest_hole_s(spec.window_s) + (rule.reach + 2) * rule.tick_s
+
+    @property
+    def ongoing(self) -> pd.DataFrame:
+        """In a stream of bouts, the one that has not ended, as of `delay_s` ago; or no row."""
+        return self._labeller.ongoing
+
     def push(self, samples: ArrayLike, time_s: ArrayLike | None = None) -> pd.DataFrame:
-        """Takes the next samples, and returns the timeline rows of the windows that they close.
+        """Takes the next samples, and returns the windows that they close, or the bouts that ended.
 
         Args:
           samples: `[n, channels]` in SI units and the order of the model's `channels`, or a
@@ -51,14 +74,14 @@ class Stream:
             times = np.atleast_1d(np.asarray(time_s, np.float64))
             origin_s = float(times[0]) if origin_s is None and len(times) else origin_s
             times = times - (origin_s or 0)
-        pieces = self._monitor.watch([Recording(_NAME, times, values, self._model.channels)])
-        rows = self._labelled(itertools.chain(*(self._cutter.push(p, next_time_s) for p in pieces)))
+        piece = Recording(_NAME, times, values, self._model.channels)
+        rows = self._rows(self._labeller.push(piece, next_time_s))
         self._samples, self._origin_s = self._samples + len(values), origin_s
         return rows
 
     def finish(self) -> pd.DataFrame:
-        """Returns the last window, if timed samples filled it but none came after it."""
-        return self._labelled(self._cutter.finish())
+        """Ends the signal. Returns the last bouts, or a last window that timed samples filled."""
+        return self._rows(self._labeller.finish())
 
     def _values(self, samples: ArrayLike) -> np.ndarray:
         channels = self._model.channels
@@ -73,8 +96,7 @@ class Stream:
             else values
         )
 
-    def _labelled(self, blocks: Iterable[Windows]) -> pd.DataFrame:
-        parts = [
-            self._model.label(block, self._false_alarm_rate, self._monitor) for block in blocks
-        ]
-        return join_timelines(parts) if parts else self._nothing.copy()
+    def _rows(self, blocks: Iterable[Decisions]) -> pd.DataFrame:
+        tables = (block.bouts if self._gives_bouts else block.timeline for block in blocks)
+        parts = [table for table in tables if table is not None and len(table)]
+        return self._join(parts) if parts else self._nothing.copy()

@@ -34,7 +34,7 @@ class Term:
     Attributes:
       text: As the recipe writes it, `name` or `name:input`.
       source: The evidence that it reads.
-      scorers: Once fitted: one for each fold's networks, or a single one on engineered features.
+      scorers: Once fitted: one for each fold, or a single one fitted on everyone.
         Scores that come straight from a network have none.
     """
 
@@ -59,8 +59,8 @@ class Term:
         return make_scorer(self.name, **self.options)
 
     def scores(self, evidence: Evidence, tree: Tree) -> np.ndarray:
-        """`[folds, windows]`; one row if the term reads engineered features."""
-        folds = 1 if self.on_features else len(evidence.committees)
+        """`[folds, windows]`; one row if it was fitted on everyone."""
+        folds = len(self.scorers) or len(evidence.committees)
         return np.stack(
             [self._fold_scores(evidence, tree, fold) for fold in range(folds)], dtype=float
         )

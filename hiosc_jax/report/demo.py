@@ -1,6 +1,7 @@
 """The whole job on built-in recordings, through the same files that a user would have."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -15,16 +16,17 @@ from hiosc_jax.files import PathLike, atomic_folder, write_csv
 from hiosc_jax.fitting.api import fit
 from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.recognizer.storage import check_model_destination
-from hiosc_jax.report.prediction import write_prediction
+from hiosc_jax.report.prediction import set_edits_aside, write_prediction
 
 NEW_PEOPLE = ("1", "6")
 
 
 class DemoResult(NamedTuple):
-    """Figures on the new people's windows that lie within one exercise."""
+    """On the new people: two figures of windows within one exercise, then shares of their time."""
 
     macro_f1: float
     auroc: float
+    named: float
     false_alarm_rate: float
     catch_rate: float
     chosen_rate: float
@@ -56,8 +58,8 @@ def demo_tables(withheld: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     return _timed(train, recordings[0].rate_hz), _timed(new, recordings[0].rate_hz)
 
 
-def _figures(model: Recognizer, recordings: Sequence[Recording]) -> DemoResult:
-    blocks = list(model.decisions(recordings))
+def _figures(model: Recognizer, recordings: Sequence[Recording], by_time: dict) -> DemoResult:
+    blocks = list(model.decisions(recordings, bouts=False))
     timeline = pd.concat([block.timeline for block in blocks])
     truth = np.concatenate([block.truth for block in blocks])
     is_known = np.isin(truth, model.classes)
@@ -66,8 +68,9 @@ def _figures(model: Recognizer, recordings: Sequence[Recording]) -> DemoResult:
     return DemoResult(
         macro_f1(indices(truth[is_known]), indices(known["closest"])),
         auroc(known["unknown_score"], unknown["unknown_score"]),
-        float((known["status"] == "unknown").mean()),
-        float((unknown["status"] == "unknown").mean()),
+        by_time["named_correctly"],
+        by_time["false_alarms"],
+        by_time["new_flagged"],
         model.false_alarm_rate,
     )
 
@@ -83,5 +86,6 @@ def run_demo(
         model = fit(read_pieces(folder / "train.csv"), config, seed)
         model.save(folder / "model")
         new_people = read(folder / "new_people.csv")
-        write_prediction(model, new_people, folder)
-        return _figures(model, new_people)
+        summary = write_prediction(model, new_people, folder)
+        set_edits_aside(Path(out).expanduser())
+        return _figures(model, new_people, summary["against_labels"])

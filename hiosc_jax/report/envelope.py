@@ -85,6 +85,7 @@ class Envelope:
         firsts = np.flatnonzero(np.diff(bins, prepend=-1))
         for line, column in enumerate(self._columns):
             samples = np.ascontiguousarray(values[:, column])
+            samples = np.where(np.isinf(samples), np.nan, samples)
             for extremes, pick in ((self._low, np.fmin), (self._high, np.fmax)):
                 pick.at(extremes[line], bins[firsts], pick.reduceat(samples, firsts))
 

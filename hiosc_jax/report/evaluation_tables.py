@@ -26,6 +26,13 @@ _TITLES = {
     "weitzman_overlap": "Overlap",
     "calibration_error": "Calibration error",
 }
+_TIME_TITLES = {
+    "time_named": "Known time named rightly",
+    "time_false_alarm_rate": "Known time flagged",
+    "time_catch_rate": "Unknown time caught",
+    "bout_catch_rate": "Unknown bouts caught",
+    "false_bouts_per_hour": "False bouts an hour",
+}
 _LATEX = {
     **{letter: f"\\{letter}" for letter in "&%$#_{}"},
     **{letter: f"{{{letter}}}" for letter in "[]*"},  # After `\\`, they would be its options.
@@ -122,6 +129,27 @@ def _all_metrics(results: pd.DataFrame, names: pd.Series) -> Table:
     return _numbers("All metrics", caption, "Method", means.set_axis(names).rename(columns=_TITLES))
 
 
+def _by_time(results: pd.DataFrame, names: pd.Series) -> Table | None:
+    if "judged_on" not in results:
+        return None
+    judged = results.dropna(subset="judged_on")
+    columns = [name for name in _TIME_TITLES if judged[name].notna().any()]
+    folds = judged.groupby([*METHOD, "fold"], sort=False)[columns].mean()
+    rows = []
+    for method, own in folds.groupby(METHOD, sort=False):
+        cells = []
+        for name in columns:
+            values, unit = (own[name], "") if name.endswith("hour") else (100 * own[name], "%")
+            spread = f" ± {values.std():.1f}" if values.count() > 1 else ""
+            cells.append(Cell(_number(values.mean(), 1) + spread + unit))
+        rows.append((names[method], cells))
+    caption = (
+        f"Bouts on {' and '.join(judged.judged_on.unique())}: mean ± standard deviation over "
+        "subject folds. Flagged time is not named rightly, and a bout is caught if half of it is."
+    )
+    return Table("By time", caption, ["Method", *map(_TIME_TITLES.__getitem__, columns)], rows)
+
+
 def _significance(results: pd.DataFrame, metric: str, names: pd.Series) -> Table | None:
     comparison = compare_scorers(results, metric)
     others = comparison[comparison.pairs >= 2]
@@ -157,6 +185,7 @@ def evaluation_tables(results: pd.DataFrame) -> list[Table]:
     names = with_method(results[METHOD].drop_duplicates()).set_index(METHOD).method
     metric = main_metric(results)
     tables = [
+        _by_time(results, names),
         _by_unknown(results, metric, names),
         _all_metrics(results, names),
         _significance(results, metric, names),

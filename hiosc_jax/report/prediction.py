@@ -1,64 +1,57 @@
 """Labels recordings, and writes the files of `hiosc predict`."""
 
-import dataclasses
+import itertools
+import json
+import logging
 from collections.abc import Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
-import numpy as np
-import pandas as pd
-
 from hiosc_jax.data.recording import Recording
-from hiosc_jax.files import PathLike, atomic_folder, check_writable_folder, write_csv, write_json
-from hiosc_jax.report.envelope import Envelope
+from hiosc_jax.files import (
+    PathLike,
+    atomic_folder,
+    check_writable_folder,
+    file_sha256,
+    write_csv,
+    write_json,
+)
+from hiosc_jax.report.digest import digest_of
 from hiosc_jax.report.prediction_page import prediction_page
-from hiosc_jax.report.strips import MOST_SIGNAL_STRIPS
 from hiosc_jax.report.summary import summarise
 from hiosc_jax.timeline.alarms import find_alarms
-from hiosc_jax.timeline.discovery import WindowSample, candidate_table, find_candidates
-from hiosc_jax.timeline.smoothing import check_smooth_s, find_bouts
-from hiosc_jax.timeline.table import Decisions, echo_rows, join_timelines
+from hiosc_jax.timeline.discovery import candidate_table
+from hiosc_jax.timeline.smoothing import check_smooth_s
 
 if TYPE_CHECKING:
     from hiosc_jax.recognizer.model import Recognizer
 
 __all__ = ["write_prediction"]
 
+logger = logging.getLogger(__name__)
 
-@dataclasses.dataclass(frozen=True)
-class _Digest:
-    """What is kept of the decisions once their signal has gone by."""
-
-    timeline: pd.DataFrame
-    truth: np.ndarray
-    warnings: list[str]
-    envelopes: dict[str, Envelope]
-    unknown_windows: dict[int, np.ndarray]
+_TABLES = ("bouts.csv", "timeline.csv", "candidates.csv", "alarms.csv")
 
 
-def _digest(model: "Recognizer", decisions: Iterable[Decisions]) -> _Digest:
-    parts, truth, sample, seen = [], [], WindowSample(), 0
-    warnings: list[str] = []
-    envelopes: dict[str, Envelope] = {}
-    for block in decisions:
-        warnings += block.warnings
-        rows, windows = block.timeline, block.windows
-        if rows.empty:
-            continue
-        parts.append(rows)
-        truth.append(np.asarray(block.truth, object))
-        unknown = np.flatnonzero(rows["status"] == "unknown")
-        sample.add(seen + unknown, windows[unknown])
-        seen += len(rows)
-        name = str(rows["recording"].iloc[0])
-        if name not in envelopes and len(envelopes) < MOST_SIGNAL_STRIPS:
-            envelopes[name] = Envelope(model.channels, model.rate_hz)
-        if name in envelopes:
-            offsets_s = np.linspace(0, model.window_s, windows.shape[1], endpoint=False)
-            time_s = rows["start_s"].to_numpy()[:, None] + offsets_s
-            envelopes[name].add(time_s.ravel(), windows.reshape(time_s.size, -1))
-    return _Digest(
-        join_timelines(parts), np.concatenate(truth), warnings, envelopes, sample.by_row()
-    )
+def _is_edited(table: Path) -> bool:
+    """Whether a table is other than the prediction beside it left it."""
+    summary = table.with_name("summary.json")
+    try:
+        digests = json.loads(summary.read_bytes()).get("sha256")
+    except (OSError, ValueError, AttributeError):
+        return True
+    if not isinstance(digests, dict):  # Without hashes, go by the summary being written last.
+        return table.stat().st_mtime_ns > summary.stat().st_mtime_ns
+    return digests.get(table.name) != file_sha256(table).hex()
+
+
+def set_edits_aside(folder: Path) -> None:
+    """Renames the tables that a user has changed, which a new prediction would replace."""
+    for table in (folder / name for name in _TABLES):
+        if table.is_file() and _is_edited(table):
+            names = (f"{table.stem}.edited{n if n > 1 else ''}.csv" for n in itertools.count(1))
+            kept = table.rename(next(folder / n for n in names if not (folder / n).exists()))
+            logger.warning(f"{table} was edited, so it is kept as {kept}.")
 
 
 def write_prediction(
@@ -68,54 +61,46 @@ def write_prediction(
     *,
     false_alarm_rate: float | None = None,
     smooth_s: float | None = None,
+    turn: str | None = None,
     echo: TextIO | None = None,
+    echo_bouts: bool = False,
 ) -> dict[str, Any]:
-    """Writes `timeline.csv`, `summary.json`, `candidates.csv` and `report.html`, or none of them.
+    """Writes `bouts.csv`, `timeline.csv`, `candidates.csv`, `summary.json` and `report.html`.
 
-    A recipe with an `alarm_gap_s`, such as `falls`, also gets `alarms.csv`.
+    They appear together or not at all. A recipe with an `alarm_gap_s` also gets `alarms.csv`.
 
     Args:
       model: From `fit` or `load`.
       pieces: Recordings, or pieces of them. They are read once, and their signal is not kept.
-      out: A folder. An earlier prediction in it is replaced, and anything else is left alone.
+      out: A folder. An earlier prediction in it is replaced, but a table that was edited since is
+        kept as `NAME.edited.csv`. Anything else is left alone.
       false_alarm_rate: Replaces the rate chosen in training.
-      smooth_s: If given, also writes `bouts.csv`; see `find_bouts`.
-      echo: A file that also gets each row of the timeline as soon as it is decided.
+      smooth_s: If given, the bouts are those of `find_bouts`, a vote among the timeline's rows.
+      turn: As for `Recognizer.predict_bouts`.
+      echo: For live input: a file that gets each row of the timeline as soon as it is decided.
+      echo_bouts: Gives `echo` each bout instead.
 
     Returns:
       What `summary.json` holds.
     """
-    check_writable_folder(out)
+    path = check_writable_folder(out)
     if smooth_s is not None:
         check_smooth_s(smooth_s)
-    decisions = model.decisions(pieces, false_alarm_rate=false_alarm_rate)
-    digest = _digest(model, decisions if echo is None else echo_rows(decisions, echo))
-    timeline, unknown = digest.timeline, digest.unknown_windows
-    candidates = []
-    if unknown:
-        features = model.describe_windows(np.stack(list(unknown.values())))
-        candidates = find_candidates(timeline, features, rows=list(unknown))
-    summary = summarise(
-        model,
-        timeline,
-        digest.truth,
-        candidates,
-        false_alarm_rate=model.false_alarm_rate if false_alarm_rate is None else false_alarm_rate,
-        smooth_s=smooth_s,
-        warnings=digest.warnings,
-    )
-    page = prediction_page(
-        model, timeline, digest.truth, summary, digest.envelopes, candidates, unknown
-    )
-    with atomic_folder(out, replaces=["alarms.csv", "bouts.csv"]) as folder:
-        if model.config.alarm_gap_s:
-            alarms = find_alarms(timeline, model.config.alarm_gap_s)
-            write_csv(folder / "alarms.csv", alarms)
-            summary["alarms"] = len(alarms)
-        write_csv(folder / "timeline.csv", timeline)
-        write_csv(folder / "candidates.csv", candidate_table(candidates))
-        if smooth_s is not None:
-            write_csv(folder / "bouts.csv", find_bouts(timeline, smooth_s=smooth_s))
+    rate = model.false_alarm_rate if false_alarm_rate is None else false_alarm_rate
+    live = echo is not None
+    digest = digest_of(model, pieces, rate, smooth_s, echo, echo_bouts, turn=turn, live=live)
+    summary = summarise(model, digest, false_alarm_rate=rate, smooth_s=smooth_s)
+    tables = [digest.bouts, digest.timeline, candidate_table(digest.candidates)]
+    if model.config.alarm_gap_s:
+        tables.append(find_alarms(digest.timeline, model.config.alarm_gap_s))
+        summary["alarms"] = len(tables[-1])
+    page = prediction_page(model, digest, summary)
+    with atomic_folder(out, replaces=_TABLES) as folder:
+        summary["sha256"] = {}
+        for name, table in zip(_TABLES, tables, strict=False):
+            write_csv(folder / name, table)
+            summary["sha256"][name] = file_sha256(folder / name).hex()
         write_json(folder / "summary.json", summary)
         (folder / "report.html").write_text(page, encoding="utf-8")
+        set_edits_aside(path)
     return summary

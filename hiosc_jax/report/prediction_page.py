@@ -3,20 +3,20 @@
 Its signal and bands are HTML, not images, so that their text keeps its size on a narrow screen.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from hiosc_jax.data.channels import sensors_of
+from hiosc_jax.report.digest import Digest
 from hiosc_jax.report.envelope import Envelope, Trace, shown_sensors
 from hiosc_jax.report.page import render_page
 from hiosc_jax.report.strips import MOST_SIGNAL_STRIPS, lay_out
 from hiosc_jax.report.style import class_colours
 from hiosc_jax.report.tree_plot import plot_tree
 from hiosc_jax.timeline.discovery import Candidate
-from hiosc_jax.timeline.smoothing import merge_windows
 
 if TYPE_CHECKING:
     from hiosc_jax.recognizer.model import Recognizer
@@ -39,13 +39,8 @@ def _svg_paths(trace: Trace, start_s: float, end_s: float) -> list[tuple[str, st
     return [(colour, "".join(map(path, polygons))) for colour, polygons in trace.outlines()]
 
 
-def _card(
-    model: "Recognizer",
-    timeline: pd.DataFrame,
-    truth: np.ndarray,
-    candidate: Candidate,
-    window: np.ndarray,
-) -> dict[str, Any]:
+def _card(model: "Recognizer", digest: Digest, candidate: Candidate) -> dict[str, Any]:
+    window, timeline, truth = digest.examples[candidate.example], digest.timeline, digest.truth
     envelope = Envelope(model.channels, model.rate_hz)
     envelope.add(np.arange(len(window)) / model.rate_hz, window)
     node = model.tree.node_names.index(candidate.resembles)
@@ -61,20 +56,11 @@ def _card(
     }
 
 
-def prediction_page(
-    model: "Recognizer",
-    timeline: pd.DataFrame,
-    truth: np.ndarray,
-    summary: Mapping[str, Any],
-    envelopes: Mapping[str, Envelope],
-    candidates: Sequence[Candidate],
-    windows: Mapping[int, np.ndarray],
-) -> str:
-    """The text of `report.html`. `windows` holds each candidate's example under its row."""
+def prediction_page(model: "Recognizer", digest: Digest, summary: Mapping[str, Any]) -> str:
+    """The text of `report.html`."""
     colours = class_colours(model.classes)
-    spans = merge_windows(timeline, truth)
-    labels = {str(name): own for name, own in spans.groupby("recording")}
-    strips = lay_out(timeline, colours, envelopes, labels)
+    labels = {str(name): own for name, own in digest.labels.groupby("recording")}
+    strips = lay_out(digest.answer, colours, digest.envelopes, labels)
     return render_page(
         "prediction.html",
         summary=summary,
@@ -83,10 +69,8 @@ def prediction_page(
         other_strips=strips[MOST_SIGNAL_STRIPS:],
         sensors=sensors_of(model.channels),
         shown_sensors=shown_sensors(model.channels),
-        tree=plot_tree(model.tree, timeline),
-        cards=[
-            _card(model, timeline, truth, c, windows[c.example]) for c in candidates[:_MOST_CARDS]
-        ],
+        tree=plot_tree(model.tree, digest.answer),
+        cards=[_card(model, digest, candidate) for candidate in digest.candidates[:_MOST_CARDS]],
         svg_paths=_svg_paths,
         view_box=_VIEW_BOX,
     )

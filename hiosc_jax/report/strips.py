@@ -98,9 +98,11 @@ def _ticks(start_s: float, end_s: float, origin: pd.Timestamp | None) -> list[tu
 
 def _origin(rows: pd.DataFrame) -> pd.Timestamp | None:
     """The date and time at which a recording started, if the timeline has it."""
-    if "start_time" not in rows or pd.isna(first := rows["start_time"].iloc[0]):
+    dated = rows.dropna(subset="start_time") if "start_time" in rows else rows[:0]
+    if dated.empty:
         return None
-    return pd.Timestamp(first) - pd.Timedelta(seconds=float(rows["start_s"].iloc[0]))
+    first = dated.iloc[0]
+    return pd.Timestamp(first["start_time"]) - pd.Timedelta(seconds=float(first["start_s"]))
 
 
 def _periods(rows: pd.DataFrame) -> Iterator[tuple[float, float, str]]:

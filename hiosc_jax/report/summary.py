@@ -1,4 +1,4 @@
-"""The figures of a timeline, as `summary.json` holds them."""
+"""The figures of a prediction, as `summary.json` holds them."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 import hiosc_jax
-from hiosc_jax.timeline.discovery import Candidate
+from hiosc_jax.timeline.agreement import agreement
 from hiosc_jax.timeline.smoothing import activities_of, owned_seconds
 
 if TYPE_CHECKING:
     from hiosc_jax.recognizer.model import Recognizer
+    from hiosc_jax.report.digest import Digest
 
 STATUSES = ("known", "unknown", "no_data")
 
@@ -29,43 +30,34 @@ def seconds_by_status(timeline: pd.DataFrame) -> dict[str, float]:
     return {name: round(float(seconds[status == name].sum()), 6) for name in STATUSES}
 
 
-def _against_labels(
-    timeline: pd.DataFrame, truth: np.ndarray, classes: Sequence[str]
-) -> dict[str, Any] | None:
-    activities = activities_of(timeline)
-    labelled = (truth != "") & (activities != "")
-    if not labelled.any():
+def _against_labels(digest: "Digest", classes: Sequence[str]) -> dict[str, Any] | None:
+    new = sorted(set(digest.labels["activity"]) - set(classes))
+    found = agreement(digest.bouts, digest.labels, classes, new)
+    if not found.known_s + found.unknown_s:
         return None
-    taught = labelled & pd.Series(truth).isin(classes).to_numpy()
-    untaught = labelled & ~taught
-    flagged = (timeline["status"] == "unknown").to_numpy()
-
-    def share(hits: np.ndarray, among: np.ndarray) -> float | None:
-        return float(hits[among].mean()) if among.any() else None
-
+    windows = pd.Series(digest.truth[activities_of(digest.timeline) != ""])
+    shares = {
+        "named_correctly": found.named,
+        "false_alarms": found.false_alarms,
+        "new_flagged": found.caught,
+    }
     return {
-        "known_windows": int(taught.sum()),
-        "named_correctly": share((activities == truth) & ~flagged, taught),
-        "false_alarms": share(flagged, taught),
-        "new_activities": sorted(set(truth[untaught])),
-        "new_windows": int(untaught.sum()),
-        "new_flagged": share(flagged, untaught),
+        **{name: None if np.isnan(share) else round(share, 9) for name, share in shares.items()},
+        "new_activities": new,
+        "known_seconds": round(found.known_s, 6),
+        "new_seconds": round(found.unknown_s, 6),
+        "known_windows": int(windows.isin(classes).sum()),
+        "new_windows": int(windows.isin(new).sum()),
     }
 
 
 def summarise(
-    model: "Recognizer",
-    timeline: pd.DataFrame,
-    truth: np.ndarray,
-    candidates: Sequence[Candidate],
-    *,
-    false_alarm_rate: float,
-    smooth_s: float | None,
-    warnings: Sequence[str],
+    model: "Recognizer", digest: "Digest", *, false_alarm_rate: float, smooth_s: float | None
 ) -> dict[str, Any]:
-    """Plain values only. `truth` is `[rows]`, the input's own labels or ""."""
-    seconds = seconds_by_status(timeline)
-    known = seconds_by(timeline, "activity", "known")
+    """Plain values only. Every time counts from the bouts."""
+    answer, timeline = digest.answer, digest.timeline
+    seconds = seconds_by_status(answer)
+    known = seconds_by(answer, "activity", "known")
     counts = {name: int((timeline["status"] == name).sum()) for name in STATUSES}
     return {
         "version": hiosc_jax.__version__,
@@ -80,12 +72,14 @@ def summarise(
         },
         "false_alarm_rate": false_alarm_rate,
         "smooth_s": smooth_s,
-        "warnings": list(warnings),
+        "warnings": digest.warnings,
+        "turned": digest.turns,
+        "bouts": len(digest.bouts),
         "windows": {"total": len(timeline), **counts},
         "seconds": {"total": round(sum(seconds.values()), 6), **seconds},
         "unknown_share": seconds["unknown"] / (seconds["known"] + seconds["unknown"]),
         "activity_seconds": known | {name: 0.0 for name in model.classes if name not in known},
-        "unknown_resembles_seconds": seconds_by(timeline, "resembles", "unknown"),
+        "unknown_resembles_seconds": seconds_by(answer, "resembles", "unknown"),
         "candidates": [
             {
                 "name": candidate.name,
@@ -95,15 +89,15 @@ def summarise(
                 "resembles": candidate.resembles,
                 "closest": candidate.closest,
             }
-            for candidate in candidates
+            for candidate in digest.candidates
         ],
-        "against_labels": _against_labels(timeline, truth, model.classes),
+        "against_labels": _against_labels(digest, model.classes),
         "recordings": [
             {
                 "name": name,
                 "seconds": seconds_by_status(rows),
                 "activity_seconds": seconds_by(rows, "activity", "known"),
             }
-            for name, rows in timeline.groupby("recording", sort=False)
+            for name, rows in answer.groupby("recording", sort=False)
         ],
     }

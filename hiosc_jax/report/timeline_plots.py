@@ -4,7 +4,6 @@ import logging
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
@@ -13,12 +12,14 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from hiosc_jax.data.recording import Recording
+from hiosc_jax.data.stretches import label_spans
 from hiosc_jax.errors import InputError, listed
 from hiosc_jax.report import style
 from hiosc_jax.report.envelope import Envelope, Trace
 from hiosc_jax.report.figures import add_legend, literal, new_figure, tidy
 from hiosc_jax.report.strips import MOST_SIGNAL_STRIPS, Block, Strip, lay_out
 from hiosc_jax.report.summary import seconds_by, seconds_by_status
+from hiosc_jax.timeline.bouts import as_timeline
 from hiosc_jax.timeline.smoothing import check_timeline
 
 __all__ = ["plot_activity_time", "plot_timeline"]
@@ -47,13 +48,6 @@ def _envelope(recording: Recording) -> Envelope:
     envelope = Envelope(recording.channels, recording.rate_hz)
     envelope.add(recording.time_s, recording.values)
     return envelope
-
-
-def _label_spans(recording: Recording, labels: np.ndarray) -> pd.DataFrame:
-    firsts = np.flatnonzero(np.diff(labels.astype(np.int64), prepend=-2))
-    times = recording.time_s[np.append(firsts, -1)]
-    names = np.array([*recording.activities, ""], object)[labels[firsts]]
-    return pd.DataFrame({"start": times[:-1], "end": times[1:], "activity": names})
 
 
 def _name_row(axes: Axes, text: str) -> None:
@@ -113,10 +107,11 @@ def plot_timeline(
     """A coloured band for each recording, or for each day of a long one; the first 12 of them.
 
     Args:
-      timeline: What `predict` returns, or some of its rows.
+      timeline: What `predict_bouts` or `predict` returns, or some of its rows.
       recordings: What `read` returns. Adds the signal, and a band of its own labels.
       classes: A model's `classes`, for the same colours as in its tree and report.
     """
+    timeline = as_timeline(timeline)
     colours = _colours(timeline, classes)
     given = [recordings] if isinstance(recordings, Recording) else list(recordings or ())
     names = list(timeline["recording"].astype(str).unique())
@@ -127,7 +122,7 @@ def plot_timeline(
             f"{listed([r.name for r in given], 3)}. Pass those that the timeline was made from."
         )
     envelopes = {recording.name: _envelope(recording) for recording in drawn}
-    labels = {r.name: _label_spans(r, r.labels) for r in drawn if r.labels is not None}
+    labels = {r.name: label_spans([r]) for r in drawn if r.labels is not None}
     strips = lay_out(timeline, colours, envelopes, labels)
     if len(strips) > MOST_SIGNAL_STRIPS:
         logger.warning(
@@ -163,9 +158,10 @@ def plot_activity_time(timeline: pd.DataFrame, *, classes: Sequence[str] | None 
     """A bar for the time in each activity, longest first, then unknown time and missing data.
 
     Args:
-      timeline: What `predict` returns. Time under overlapping windows counts once.
+      timeline: What `predict_bouts` or `predict` returns. Each moment counts once.
       classes: A model's `classes`, for the same colours as in its tree and report.
     """
+    timeline = as_timeline(timeline)
     colours, by_status = _colours(timeline, classes), seconds_by_status(timeline)
     bars: list[tuple[str, float, str | None]] = [
         (name, seconds, colours[name])

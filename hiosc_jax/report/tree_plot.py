@@ -9,6 +9,7 @@ from hiosc_jax.hierarchy.tree import Tree
 from hiosc_jax.report.figures import literal, new_figure
 from hiosc_jax.report.style import UNKNOWN_COLOUR, class_colours, percent_text, shortened
 from hiosc_jax.report.summary import seconds_by
+from hiosc_jax.timeline.bouts import as_timeline
 from hiosc_jax.timeline.smoothing import check_timeline
 
 __all__ = ["plot_tree"]
@@ -29,7 +30,7 @@ def _places(tree: Tree) -> np.ndarray:
     for node in range(len(tree.classes), len(tree.parents)):
         below = places[list(tree.children(node))]
         places[node] = below[:, 0].min() - 1, (below[:, 1].min() + below[:, 1].max()) / 2
-    return places / (-places[-1, 0], 1)
+    return places / (max(-places[-1, 0], 1), 1)
 
 
 def _unknown_shares(tree: Tree, timeline: pd.DataFrame) -> dict[int, float]:
@@ -48,7 +49,7 @@ def plot_tree(tree: Tree, timeline: pd.DataFrame | None = None) -> Figure:
 
     Args:
       tree: A model's `tree`.
-      timeline: If given, a disc at each node shows the share of unknown time that stopped there.
+      timeline: Bouts or windows. A disc then shows the share of unknown time stopping at each node.
     """
     places, leaves = _places(tree), len(tree.classes)
     figure = new_figure(4.6, 0.3 + leaves * (0.42 if leaves <= 10 else 0.3))
@@ -66,7 +67,7 @@ def plot_tree(tree: Tree, timeline: pd.DataFrame | None = None) -> Figure:
         axes.text(
             1.05, y, shortened(name, 26), transform=margin, va="center", **literal(fontsize=10)
         )
-    shares = {} if timeline is None else _unknown_shares(tree, timeline)
+    shares = {} if timeline is None else _unknown_shares(tree, as_timeline(timeline))
     for node, share in shares.items():
         x, y = places[node]
         written = share >= _LEAST_WRITTEN_SHARE

@@ -37,10 +37,12 @@ class Scorer(abc.ABC):
         default_input: What to feed it: "logits", "embedding" or "embedding+logits".
         needs_logits: Whether its values must hold logits, so that no other input makes sense.
             Such a scorer accepts `-inf` as the logit of a masked class.
+        relative: Whether a new person's scores stay as they are when it learns from more people.
     """
 
     default_input: ClassVar[str] = "embedding"
     needs_logits: ClassVar[bool] = False
+    relative: ClassVar[bool] = False
     # The arrays of the state, with a letter for each axis. `d` is the width of the values.
     _axes: ClassVar[dict[str, str]] = {}
 

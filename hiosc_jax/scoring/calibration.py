@@ -5,6 +5,11 @@ from numpy.typing import ArrayLike
 
 from hiosc_jax.errors import InputError
 
+_MOST_POOLED = 20_000
+# Near the tail that matters, but short of where one person in five could set it.
+_OFFSET_QUANTILE = 0.8
+_OFFSET_PRIOR_WINDOWS = 10
+
 
 def p_values(scores: ArrayLike, calibration_scores: ArrayLike) -> np.ndarray:
     """The share of `calibration_scores` that are at least as high as each score.
@@ -18,6 +23,46 @@ def p_values(scores: ArrayLike, calibration_scores: ArrayLike) -> np.ndarray:
     known = np.sort(np.asarray(calibration_scores, np.float64))
     at_least = len(known) - np.searchsorted(known, np.asarray(scores, np.float64), side="left")
     return (1 + at_least) / (1 + len(known))
+
+
+def pooled_scores(scores: np.ndarray, people: np.ndarray) -> np.ndarray:
+    """Sorted calibration scores that stand for a new person, and that no one person decides.
+
+    Nobody counts for more than the median person does. With three people or more, nobody supplies
+    over half of the scores above any threshold: their excess counts at lower scores.
+
+    >>> pooled_scores(np.array([1, 2, 3, 4, 90, 99]), np.array([0, 1, 0, 1, 2, 2])).tolist()
+    [1, 2, 3, 3, 4, 4]
+    """
+    own = [np.sort(scores[people == person]) for person in np.unique(people)]
+    most = min(int(np.median([len(one) for one in own])), _MOST_POOLED // len(own) + 1)
+    own = [
+        one[(2 * np.arange(most) + 1) * len(one) // (2 * most)] if len(one) > most else one
+        for one in own
+    ]
+    pooled = np.concatenate(own)
+    order = np.argsort(-pooled, kind="stable")
+    if len(own) < 3:
+        return pooled[order][::-1]
+    # How many of the highest n are one person's, at most, for each n.
+    places = np.concatenate([np.arange(len(one), 0, -1) for one in own])
+    ranks, largest_share = np.arange(1, len(pooled) + 1), np.maximum.accumulate(places[order])
+    counted = np.maximum.accumulate(np.minimum(ranks, 2 * (ranks - largest_share)))
+    return pooled[order][np.searchsorted(counted, ranks).clip(0, len(pooled) - 1)][::-1]
+
+
+def class_offsets(scores: np.ndarray, closest: np.ndarray, num_classes: int) -> np.ndarray:
+    """`[classes]`: how much higher than others known windows score that are closest to each.
+
+    People agree more on how to walk than on how to sit, so a score that is ordinary for one class
+    marks an unknown near another. A class with few windows stays near 0.
+    """
+    offsets = np.zeros(num_classes)
+    for label in np.unique(closest):
+        own = scores[closest == label]
+        excess = np.quantile(own, _OFFSET_QUANTILE) - np.quantile(scores, _OFFSET_QUANTILE)
+        offsets[label] = excess * len(own) / (len(own) + _OFFSET_PRIOR_WINDOWS)
+    return offsets
 
 
 def check_false_alarm_rate(rate: float) -> float:

@@ -5,10 +5,11 @@ from typing import ClassVar
 
 import numpy as np
 from scipy import linalg
+from scipy.spatial import distance
 
 from hiosc_jax.scoring.base import LARGEST_VALUE, State
 from hiosc_jax.scoring.neighbours import KNN
-from hiosc_jax.scoring.scaling import class_residuals, within_class_spread
+from hiosc_jax.scoring.scaling import ScaledScorer, class_residuals, within_class_spread
 
 SHRINKAGE = 0.3
 
@@ -66,3 +67,24 @@ class DiscriminantKNN(KNN):
         return super()._score_scaled(
             (values @ self._state["projection"]).clip(-LARGEST_VALUE, LARGEST_VALUE)
         )
+
+
+@dataclasses.dataclass(kw_only=True)
+class DiscriminantRatio(ScaledScorer):
+    """The distance to the nearest class mean in the discriminant space, over that to the next.
+
+    It is near 1 for an unknown that is as like one known class as another, and 0 with one class.
+    """
+
+    _axes: ClassVar[dict[str, str]] = ScaledScorer._axes | {"projection": "dp", "means": "cp"}
+
+    def _fit_scaled(self, values: np.ndarray, labels: np.ndarray, subjects: np.ndarray) -> State:
+        if not np.ptp(labels):
+            return {"projection": np.zeros((values.shape[1], 1)), "means": np.zeros((1, 1))}
+        projection = discriminant_projection(values, labels)
+        return {"projection": projection, "means": class_residuals(values @ projection, labels)[0]}
+
+    def _score_scaled(self, values: np.ndarray) -> np.ndarray:
+        projected = (values @ self._state["projection"]).clip(-LARGEST_VALUE, LARGEST_VALUE)
+        nearest = np.sort(distance.cdist(projected, self._state["means"]))[:, :2]
+        return nearest[:, 0] / np.maximum(nearest[:, -1], 1e-300)

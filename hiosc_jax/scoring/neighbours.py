@@ -61,6 +61,7 @@ class LocalKNN(KNN):
     stand in for subjects, so pass rows in time order.
     """
 
+    relative: ClassVar[bool] = True
     _axes: ClassVar[dict[str, str]] = KNN._axes | {"spacings": "n"}
 
     def _fit_scaled(self, values: np.ndarray, labels: np.ndarray, subjects: np.ndarray) -> State:

@@ -28,6 +28,7 @@ SCORERS: dict[str, type[Scorer]] = {
     "knn": neighbours.KNN,
     "local_knn": neighbours.LocalKNN,
     "discriminant_knn": discriminant.DiscriminantKNN,
+    "discriminant_ratio": discriminant.DiscriminantRatio,
     "kmeans": neighbours.KMeans,
     "ocsvm": kernels.OneClassSVM,
     "mahalanobis": gaussians.Mahalanobis,

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.cluster import hierarchy
 from scipy.spatial import distance
 
+from hiosc_jax.data.stretches import overlap_s, spans_by_recording
 from hiosc_jax.errors import InputError
 from hiosc_jax.timeline.smoothing import SLACK_S, check_timeline, follows_on, merge_windows
 
@@ -22,6 +23,8 @@ _SHORTEST_CANDIDATE = 3
 # False alarms are alike too, but most of them come in blips, and few last long.
 _LEAST_SUSTAINED_SHARE = 0.5
 _CONVINCING_STRETCH = 6
+# A window with less of its time in an unknown bout would be grouped by its seam.
+_CLEAN_SHARE = 0.8
 _MOST_GROUPED_WINDOWS = 3000
 _MOST_SAMPLE_BYTES = 64 * 2**20
 
@@ -98,7 +101,8 @@ def _sustained(timeline: pd.DataFrame, groups: np.ndarray, window_s: float) -> n
     opens = ~follows_on(timeline) | (groups != np.roll(groups, 1))
     lengths_s = timeline["end_s"].to_numpy()[np.roll(opens, -1)]
     lengths_s = (lengths_s - timeline["start_s"].to_numpy()[opens])[np.cumsum(opens) - 1] + SLACK_S
-    lasting = lengths_s >= _SHORTEST_STRETCH * window_s
+    is_clip = ~timeline["recording"].duplicated(keep=False).to_numpy()
+    lasting = (lengths_s >= _SHORTEST_STRETCH * window_s) | is_clip
     steady = np.bincount(groups, lasting) >= _LEAST_SUSTAINED_SHARE * np.bincount(groups)
     steady[groups[lengths_s >= _CONVINCING_STRETCH * window_s]] = True
     return np.where(lasting & steady[groups], groups, 0)
@@ -136,7 +140,7 @@ def find_candidates(
     given, directions = given[order], _directions(features[order])
     distances = distance.squareform((1 - directions @ directions.T).clip(0), checks=False)
     groups = hierarchy.fcluster(hierarchy.linkage(distances, "average"), _MOST_DISTANCE, "distance")
-    window_s = float(timeline["end_s"].iloc[0] - timeline["start_s"].iloc[0])
+    window_s = float((timeline["end_s"] - timeline["start_s"]).median())
     groups = _sustained(timeline, _spread_in_time(timeline, given, groups), window_s)
 
     # Without their other neighbours, windows keep their full length, which training needs.
@@ -160,6 +164,33 @@ def find_candidates(
             )
         )
     return candidates
+
+
+def candidates_in_bouts(
+    bouts: pd.DataFrame, timeline: pd.DataFrame, features: np.ndarray, rows: Sequence[int]
+) -> list[Candidate]:
+    """`find_candidates` within the unknown bouts, whatever the status of single windows.
+
+    `features` describes the windows at `rows` of the timeline, which may lie anywhere.
+    """
+    unknown = bouts[bouts["activity"] == "unknown"]
+    windows = timeline[["recording", "start_s", "end_s"]].set_axis(unknown.columns[:3], axis=1)
+    inside = overlap_s(windows, unknown) / (windows["end"] - windows["start"]).to_numpy()
+    inside[timeline["status"] == "no_data"] = 0
+    marked = timeline.assign(status=np.where(inside >= 0.5, "unknown", "known"))
+    clean = inside[rows] >= _CLEAN_SHARE
+    found = find_candidates(marked, features[clean], rows=np.asarray(rows)[clean].tolist())
+    spans, trimmed = spans_by_recording(unknown), []
+    for candidate in found:
+        parts = [
+            (name, max(start, first), min(end, last))
+            for name, start, end in candidate.intervals.itertuples(index=False)
+            for first, last in spans[name][(spans[name][:, 0] < end) & (spans[name][:, 1] > start)]
+        ]
+        intervals = pd.DataFrame(parts, columns=candidate.intervals.columns)
+        trimmed.append(dataclasses.replace(candidate, intervals=intervals))
+    trimmed.sort(key=lambda candidate: -candidate.seconds)
+    return [dataclasses.replace(c, name=f"candidate {n}") for n, c in enumerate(trimmed, 1)]
 
 
 def candidate_table(candidates: Sequence[Candidate]) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import pandas as pd
 from hiosc_jax.data.windows import Windows
 from hiosc_jax.files import inert_cells
 from hiosc_jax.hierarchy import Tree
+from hiosc_jax.timeline.moments import Scored
 
 COLUMNS = (
     "recording",
@@ -48,22 +49,27 @@ class Decisions(NamedTuple):
       windows: `[rows, time, channels]` in SI units, NaN for `no_data`.
       truth: `[rows]`, the input's own labels, or "".
       warnings: Ways in which the input is unlike the training data, each said once.
+      bouts: Those that have just ended, if any.
+      moments: Those that have just become final. Like the bouts, they lag behind the windows.
+      start_time: The date and time of the recording's start, if known.
+      turn: How the signal was turned back, in words; empty if it was not.
     """
 
     timeline: pd.DataFrame
     windows: np.ndarray
     truth: np.ndarray
     warnings: tuple[str, ...]
+    recording: str
+    start_time: pd.Timestamp | None
+    bouts: pd.DataFrame | None
+    moments: Scored
+    turn: str
 
 
 def timeline_rows(
-    windows: Windows,
-    verdicts: Verdicts | None,
-    tree: Tree,
-    window_s: float,
-    false_alarm_rate: float,
+    windows: Windows, verdicts: Verdicts | None, tree: Tree, false_alarm_rate: float
 ) -> pd.DataFrame:
-    """`verdicts` are those of the valid windows, or None if there are none."""
+    """The listed windows. `verdicts` are those of all valid ones, or None if there are none."""
     count, valid = len(windows.start_s), windows.valid
     texts = {name: np.full(count, "", object) for name in COLUMNS[3:7]}
     numbers = {name: np.full(count, np.nan) for name in COLUMNS[7:]}
@@ -82,11 +88,11 @@ def timeline_rows(
     where = {
         "recording": windows.recording,
         "start_s": start_s,
-        "end_s": (start_s + window_s).round(6),
+        "end_s": windows.end_s.round(6),
     }
     if windows.start_time is not None:
         where["start_time"] = windows.start_time + pd.to_timedelta(start_s, "s")
-    return pd.DataFrame({**where, **texts, **numbers})
+    return pd.DataFrame({**where, **texts, **numbers})[windows.listed].reset_index(drop=True)
 
 
 def join_timelines(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
@@ -94,11 +100,15 @@ def join_timelines(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=list(COLUMNS))
 
 
-def echo_rows(decisions: Iterable[Decisions], file: TextIO) -> Iterator[Decisions]:
-    """Passes decisions on, printing their rows as CSV as soon as they exist."""
-    for number, block in enumerate(decisions):
-        inert_cells(block.timeline).to_csv(
-            file, header=not number, index=False, lineterminator="\n"
-        )
-        file.flush()
+def echo_rows(
+    decisions: Iterable[Decisions], file: TextIO, bouts: bool = False
+) -> Iterator[Decisions]:
+    """Passes decisions on, printing their rows or their bouts as CSV as soon as they exist."""
+    first = True
+    for block in decisions:
+        rows = block.bouts if bouts else block.timeline
+        if rows is not None and len(rows):
+            inert_cells(rows).to_csv(file, header=first, index=False, lineterminator="\n")
+            file.flush()
+            first = False
         yield block

@@ -7,7 +7,8 @@ import pytest
 from support.waves import wave_recordings
 
 from hiosc_jax import fit, load_config
-from hiosc_jax.fitting.planning import Run, make_plan, prepare_windows
+from hiosc_jax.fitting.planning import Run, make_plan
+from hiosc_jax.fitting.windowing import prepare_windows
 from hiosc_jax.timeline.alarms import find_alarms
 
 BOYER = {"knn", "max_softmax", "odin", "openmax"}

@@ -12,7 +12,7 @@ from support.untrained import spar_recordings, spar_windows, untrained_model
 
 import hiosc_jax as hiosc
 from hiosc_jax.data.channels import AXES
-from hiosc_jax.fitting.planning import prepare_windows
+from hiosc_jax.fitting.windowing import prepare_windows
 from hiosc_jax.interop.arrays import labelled_windows
 from hiosc_jax.interop.export import export_onnx
 from hiosc_jax.interop.export.scorers import FORMULAS

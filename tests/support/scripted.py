@@ -3,11 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from hiosc_jax.config import base_config
+from hiosc_jax.config import base_config, load_config
 from hiosc_jax.data.recording import Recording
-from hiosc_jax.data.windows import WindowSpec, cut_windows
+from hiosc_jax.data.windows import WindowSpec
 from hiosc_jax.hierarchy.tree import Tree
-from hiosc_jax.timeline.table import Decisions, Verdicts, join_timelines, timeline_rows
+from hiosc_jax.recognizer.labelling import Labeller
+from hiosc_jax.recognizer.profile import Profile
+from hiosc_jax.timeline.bouts import Judge, join_bouts
+from hiosc_jax.timeline.moments import Rule
+from hiosc_jax.timeline.table import Verdicts, join_timelines
 
 CHANNELS = ("acc_x", "acc_y", "acc_z")
 AWKWARD = ("<b>run</b>", "$x$", "_x", "=1+1", '$\\oops{$ & "q"', "歩く")
@@ -30,10 +34,15 @@ def timeline_of(activities, recording="r", window_s=10, step_s=5):
 
 
 class ScriptedModel:
-    """The first channel's level is the activity's number; those past the classes are unknown."""
+    """The first channel's level is the activity's number; those past the classes are unknown.
+
+    Like a real model, it also finds a window unknown that spans a change of activity.
+    """
 
     recipe, window_s, step_s, rate_hz, false_alarm_rate = "scripted", 10.0, 5.0, 10.0, 0.05
-    config = base_config()
+    config = load_config(base_config(), {"turn": "off"})
+    spec, rule = WindowSpec(10.0, 5.0, 10.0), Rule(5 / 3, 4, 1.0)
+    profile = Profile(10.0, {}, {}, {}, [], [])
 
     def __init__(self, classes=("sit", "walk", "run"), new=("swim", "row"), channels=CHANNELS):
         self.classes, self.activities, self.channels = tuple(classes), (*classes, *new), channels
@@ -60,16 +69,23 @@ class ScriptedModel:
     def describe_windows(self, windows):
         return np.eye(len(self.activities))[self._codes(windows)]
 
-    def decisions(self, pieces, *, false_alarm_rate=None):
-        spec, count = WindowSpec(self.window_s, self.step_s, self.rate_hz), len(self.classes)
-        rate, warnings = false_alarm_rate or self.false_alarm_rate, self.warnings
-        for windows in cut_windows(pieces, spec, self.channels):
-            codes = self._codes(windows.values[windows.valid])
-            p_value = np.where(codes < count, 0.5, 0.01)
-            verdicts = Verdicts(np.eye(count)[codes % count], -p_value, p_value, codes)
-            rows = timeline_rows(windows, verdicts, self.tree, self.window_s, rate)
-            yield Decisions(rows, windows.values, windows.activity, warnings)
-            warnings = ()
+    def predict_windows(self, windows):
+        codes, count = self._codes(windows), len(self.classes)
+        odd = (codes >= count) | (np.ptp(windows[..., 0], 1) > 0.6)
+        p_value = np.where(odd, 0.01, 1.0)
+        return Verdicts(np.eye(count)[codes % count], 10.0 * odd, p_value, codes)
+
+    def judge(self, rate):
+        node = np.array([self.tree.node_names[len(self.classes)]], object)
+        return Judge(self.classes, np.full(99, 5.0), rate, lambda probs: node.repeat(len(probs)))
+
+    def decisions(self, pieces, *, false_alarm_rate=None, **options):
+        labeller = Labeller(self, false_alarm_rate or self.false_alarm_rate, **options)
+        for number, block in enumerate(labeller.label(pieces)):
+            yield block._replace(warnings=() if number else self.warnings)
 
     def predict(self, recordings):
         return join_timelines([block.timeline for block in self.decisions(recordings)])
+
+    def predict_bouts(self, recordings):
+        return join_bouts([block.bouts for block in self.decisions(recordings)])

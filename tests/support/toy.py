@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import hiosc_jax as hiosc
-from hiosc_jax.fitting.planning import prepare_windows
+from hiosc_jax.fitting.windowing import prepare_windows
 
 CHANNELS = ("acc_x", "acc_y", "acc_z", "gyro_x", "gyro_y", "gyro_z")
 RATE_HZ = 20.0

@@ -8,8 +8,9 @@ import numpy as np
 import hiosc_jax as hiosc
 from hiosc_jax.fitting.assembly import assemble
 from hiosc_jax.fitting.engine import learner_of
-from hiosc_jax.fitting.planning import Run, make_plan, prepare_windows
+from hiosc_jax.fitting.planning import Run, make_plan
 from hiosc_jax.fitting.trees import static_tree
+from hiosc_jax.fitting.windowing import prepare_windows
 from hiosc_jax.training.members import Trained
 
 SMALL = {"window_s": 2.0, "step_s": 8.0, "rate_hz": 10.0, "encoder.features": (6, 8)}

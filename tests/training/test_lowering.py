@@ -7,7 +7,8 @@ from support import toy
 
 import hiosc_jax as hiosc
 from hiosc_jax.fitting.engine import learner_of
-from hiosc_jax.fitting.planning import Run, make_plan, prepare_windows
+from hiosc_jax.fitting.planning import Run, make_plan
+from hiosc_jax.fitting.windowing import prepare_windows
 
 
 @pytest.mark.parametrize("recipe", ["default", "hi_oscar", "share", "dte", "posthoc_cnn"])

@@ -10,8 +10,9 @@ from support import toy
 import hiosc_jax as hiosc
 from hiosc_jax.data.window_set import collect_windows
 from hiosc_jax.data.windows import WindowSpec
-from hiosc_jax.fitting.planning import Run, make_plan, prepare_windows
+from hiosc_jax.fitting.planning import Run, make_plan
 from hiosc_jax.fitting.pretraining import rows_by_movement
+from hiosc_jax.fitting.windowing import prepare_windows
 from hiosc_jax.training.pretrained import FORMAT_VERSION, load_pretrained
 
 WIDTH = 1 / 16

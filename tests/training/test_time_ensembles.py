@@ -11,7 +11,8 @@ from support.waves import tiny_ensemble, wave_recordings
 
 from hiosc_jax.fitting.api import fit_windows
 from hiosc_jax.fitting.engine import learner_of
-from hiosc_jax.fitting.planning import Run, make_plan, prepare_windows
+from hiosc_jax.fitting.planning import Run, make_plan
+from hiosc_jax.fitting.windowing import prepare_windows
 from hiosc_jax.training import step
 
 SHORT = 13

@@ -6,12 +6,19 @@ import numpy as np
 
 from hiosc_jax.data.features.boyer import boyer_features
 from hiosc_jax.data.features.ecdf import ecdf_features
-from hiosc_jax.data.features.rich import rhythm_features, rich_features
+from hiosc_jax.data.features.rich import (
+    course_features,
+    level_features,
+    rhythm_features,
+    rich_features,
+)
 from hiosc_jax.errors import unknown_choice
 
 __all__ = ["boyer_features", "ecdf_features", "rich_features"]
 
-FEATURE_KINDS = ("boyer", "ecdf", "rhythm", "rich")
+_ON_VALUES = {"boyer": boyer_features, "ecdf": ecdf_features, "levels": level_features}
+_ON_SENSORS = {"course": course_features, "rhythm": rhythm_features, "rich": rich_features}
+FEATURE_KINDS = (*_ON_VALUES, *_ON_SENSORS)
 
 
 def extract_features(
@@ -20,11 +27,9 @@ def extract_features(
     """The float32 features of one of `FEATURE_KINDS`."""
     if kind not in FEATURE_KINDS:
         raise unknown_choice("kind of features", kind, FEATURE_KINDS)
-    if kind in ("rich", "rhythm"):
-        features = (rich_features if kind == "rich" else rhythm_features)(
-            windows, channels, rate_hz
-        )
+    if kind in _ON_SENSORS:
+        features = _ON_SENSORS[kind](windows, channels, rate_hz)
     else:
-        features = (boyer_features if kind == "boyer" else ecdf_features)(windows)
+        features = _ON_VALUES[kind](windows)  # type: ignore[operator]
     # Absurd readings must end as a high score, not as an infinity.
     return np.clip(features, -1e15, 1e15).astype(np.float32)

@@ -52,11 +52,16 @@ def _views(values: np.ndarray, sensor: Sensor, sensors: Sequence[Sensor]) -> _Vi
     return _Views(signals, centred, np.sqrt(_mean(centred * centred) + noise**2), noise)
 
 
+def _quantiles(signals: np.ndarray) -> np.ndarray:
+    ranks = np.round(np.multiply(_QUANTILES, signals.shape[-1] - 1)).astype(int)
+    return np.sort(signals)[..., ranks]
+
+
 def _distribution(views: _Views) -> list[np.ndarray]:
     """Level, quantiles, log sizes, skew and kurtosis, and how steady the size is over time."""
     signals, centred, spread, noise = views
     time = signals.shape[-1]
-    quantiles = np.sort(signals)[..., np.round(np.multiply(_QUANTILES, time - 1)).astype(int)]
+    quantiles = _quantiles(signals)
     standard = centred / spread
     squares = standard * standard
     pieces = min(_PIECES, time // 2)
@@ -127,6 +132,18 @@ def rhythm_features(windows: np.ndarray, channels: Sequence[str], rate_hz: float
     """The spectral part of `rich_features`, which leaves out posture."""
     values, sensors = _by_channel(windows), sensors_of(channels)
     return _joined([part for s in sensors for part in _rhythm(_views(values, s, sensors), rate_hz)])
+
+
+def level_features(windows: np.ndarray) -> np.ndarray:
+    """Five quantiles of each channel: posture and range, which `rich_features` all but drown."""
+    return _joined([_quantiles(_by_channel(windows))])
+
+
+def course_features(windows: np.ndarray, channels: Sequence[str], rate_hz: float) -> np.ndarray:
+    """`rich_features` and each channel's course, for windows that hold one repetition whole."""
+    pieces = np.array_split(_by_channel(windows), _PIECES, -1)
+    course = np.stack([piece.mean(-1) for piece in pieces], -1)
+    return _joined([rich_features(windows, channels, rate_hz), course - _mean(course)])
 
 
 def rich_features(windows: np.ndarray, channels: Sequence[str], rate_hz: float) -> np.ndarray:

@@ -100,7 +100,7 @@ def decide(model: Recognizer, false_alarm_rate: float, window: jax.Array) -> dic
         )
         folds.append({name: values[0] for name, values in batch.items()})
     probs = jax.nn.softmax(jnp.stack([outputs["logits"] for outputs in folds])).mean(0)
-    score = _unknown_score(model, folds)
+    score = _unknown_score(model, folds) - (probs * model.detector.offsets).sum()
 
     known = model.detector.calibration_scores
     rank = 1 + (score <= known).sum()

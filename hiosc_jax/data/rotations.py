@@ -1,0 +1,60 @@
+"""Turns of a worn device, as `[channels, channels]` matrices that multiply windows on the right."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from hiosc_jax.data.channels import sensors_of
+
+_SIGNED_ORDERS = (
+    np.eye(3)[list(order)] * signs
+    for order in itertools.permutations(range(3))
+    for signs in itertools.product((1, -1), repeat=3)
+)
+# The 24 ways to set a box down square; the first leaves it as it is.
+SQUARE_TURNS = np.array([matrix for matrix in _SIGNED_ORDERS if np.linalg.det(matrix) > 0])
+
+
+def turnable_devices(channels: Sequence[str]) -> dict[str, list[tuple[int, ...]]]:
+    """For each device, the columns of its three-axis sensors in the order x, y, z."""
+    devices: dict[str, list[tuple[int, ...]]] = {}
+    for sensor in sensors_of(channels):
+        if len(sensor.columns) == 3:
+            columns = tuple(sorted(sensor.columns, key=channels.__getitem__))
+            devices.setdefault(sensor.device, []).append(columns)
+    return devices
+
+
+def turn_matrix(
+    channels: Sequence[str], rotation: np.ndarray, devices: Sequence[str] | None = None
+) -> np.ndarray:
+    """Applies a `[3, 3]` rotation to some devices, by default all, and leaves the rest.
+
+    >>> np.array([1, 2, 3, 7]) @ turn_matrix(["acc_x", "acc_y", "acc_z", "heat"], SQUARE_TURNS[1])
+    array([ 1., -2., -3.,  7.], dtype=float32)
+    """
+    matrix = np.eye(len(channels), dtype=np.float32)
+    for device, sensors in turnable_devices(channels).items():
+        for columns in sensors if devices is None or device in devices else ():
+            matrix[np.ix_(columns, columns)] = rotation
+    return matrix
+
+
+def turn_text(channels: Sequence[str], matrix: np.ndarray) -> str:
+    """The nearest square turn of each turned device in words; empty if none is turned.
+
+    >>> turn_text(["acc_x", "acc_y", "acc_z"], SQUARE_TURNS[1])
+    'x, y, z were taken from x, -y, -z'
+    """
+    parts = []
+    for device, (columns, *_) in turnable_devices(channels).items():
+        own = matrix[np.ix_(columns, columns)]
+        if nearest := np.argmax((SQUARE_TURNS * own).sum((1, 2))):
+            sources = [
+                "-" * int(axis.sum() < 0) + "xyz"[np.abs(axis).argmax()]
+                for axis in SQUARE_TURNS[nearest].T
+            ]
+            owner = f"{device}'s " if device else ""
+            parts.append(f"{owner}x, y, z were taken from {', '.join(sources)}")
+    return "; ".join(parts)

@@ -1,0 +1,79 @@
+"""Recordings that are read once and gone through several times, in bounded memory."""
+
+import dataclasses
+import functools
+import pickle
+import tempfile
+import weakref
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from hiosc_jax.data.recording import Recording
+from hiosc_jax.data.stretches import LabelLog, spans_by_recording, time_covered
+from hiosc_jax.errors import InputError
+
+_PEEKED_PIECES = 5
+
+
+class Study:
+    """Iterates over the pieces that it was given. Past `memory_mb`, they wait in a nameless file.
+
+    Attributes:
+      spans: `recording, subject, start, end, activity` for each stretch of one label, or of none.
+      channels: Those of the first recording.
+      rate_hz: The first recordings' rate.
+    """
+
+    def __init__(self, pieces: Iterable[Recording], memory_mb: float = np.inf) -> None:
+        self._held: list[tuple[str, Recording | int]] = []
+        log, held_bytes, rates_hz = LabelLog(), 0, []
+        for piece in log.watch(pieces):
+            if not self._held:
+                self.channels = piece.channels
+            if len(rates_hz) < _PEEKED_PIECES and len(piece.time_s) > 1:
+                rates_hz.append(piece.rate_hz)
+            held_bytes += piece.values.nbytes + piece.time_s.nbytes
+            fits = held_bytes <= memory_mb * 2**20
+            self._held.append((piece.name, piece if fits else self._shelve(piece)))
+        if not rates_hz:
+            raise InputError("There are no samples to learn from. Pass recordings with a signal.")
+        self.rate_hz = float(f"{np.median(rates_hz):.2g}")  # Clocks drift: 49.97 Hz is 50 Hz.
+        self.spans = log.table()
+
+    @functools.cached_property
+    def _file(self) -> "tempfile._TemporaryFileWrapper":
+        file = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as the study)
+        weakref.finalize(self, file.close)
+        return file  # type: ignore[return-value]
+
+    def _shelve(self, piece: Recording) -> int:
+        place = self._file.tell()
+        pickle.dump(piece, self._file)
+        return place
+
+    def _piece(self, held: Recording | int) -> Recording:
+        if isinstance(held, Recording):
+            return held
+        self._file.seek(held)
+        return pickle.load(self._file)
+
+    def __iter__(self) -> Iterator[Recording]:
+        return (self._piece(held) for _, held in self._held)
+
+    def within(self, wanted: pd.DataFrame, unwanted: pd.DataFrame) -> Iterator[Recording]:
+        """The samples in some intervals and not in others; each has `recording, start, end`."""
+        inside, outside = map(spans_by_recording, (wanted, unwanted))
+        for name, held in self._held:
+            if name in inside:
+                piece = self._piece(held)
+                instants = piece.time_s, piece.time_s + 1e-3
+                kept = time_covered(inside[name], *instants) > 5e-4
+                kept &= time_covered(outside.get(name, np.empty((0, 2))), *instants) < 5e-4
+                yield dataclasses.replace(
+                    piece,
+                    time_s=piece.time_s[kept],
+                    values=piece.values[kept],
+                    labels=None if piece.labels is None else piece.labels[kept],
+                )

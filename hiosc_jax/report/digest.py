@@ -1,0 +1,120 @@
+"""What is kept of a prediction once its signal has gone by."""
+
+import dataclasses
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any, TextIO
+
+import numpy as np
+import pandas as pd
+
+from hiosc_jax.data.recording import Recording
+from hiosc_jax.data.stretches import LabelLog
+from hiosc_jax.report.envelope import Envelope
+from hiosc_jax.report.strips import MOST_SIGNAL_STRIPS
+from hiosc_jax.timeline.bouts import as_timeline, join_bouts, with_evidence
+from hiosc_jax.timeline.discovery import Candidate, WindowSample, candidates_in_bouts
+from hiosc_jax.timeline.moments import Scored
+from hiosc_jax.timeline.smoothing import find_bouts
+from hiosc_jax.timeline.table import echo_rows, join_timelines
+
+if TYPE_CHECKING:
+    from hiosc_jax.recognizer.model import Recognizer
+
+
+@dataclasses.dataclass(frozen=True)
+class Digest:
+    """All that the files of a prediction are made from.
+
+    Attributes:
+      answer: The bouts as a timeline, so with the time that has no data.
+      labels: `recording, start, end, activity` of the input's own labels.
+      truth: `[timeline rows]`, each window's own label or "".
+      turns: For each recording that was turned back, how.
+      examples: Some windows' signal, by their row of the timeline; each candidate's is there.
+    """
+
+    timeline: pd.DataFrame
+    bouts: pd.DataFrame
+    answer: pd.DataFrame
+    labels: pd.DataFrame
+    truth: np.ndarray
+    turns: dict[str, list[str]]
+    warnings: list[str]
+    envelopes: dict[str, Envelope]
+    candidates: list[Candidate]
+    examples: dict[int, np.ndarray]
+
+
+def _outlined(
+    pieces: Iterable[Recording], model: "Recognizer", envelopes: dict[str, Envelope]
+) -> Iterator[Recording]:
+    for piece in pieces:
+        if piece.name not in envelopes and len(envelopes) < MOST_SIGNAL_STRIPS:
+            rate_hz = np.fmin(model.rate_hz, piece.rate_hz)
+            envelopes[piece.name] = Envelope(model.channels, rate_hz)
+        if piece.name in envelopes:
+            envelopes[piece.name].add(piece.time_s, piece.select(model.channels).values)
+        yield piece
+
+
+def digest_of(
+    model: "Recognizer",
+    pieces: Iterable[Recording],
+    rate: float,
+    smooth_s: float | None,
+    echo: TextIO | None,
+    echo_bouts: bool,
+    **options: Any,
+) -> Digest:
+    """Labels the pieces, and reads them once. `options` go to `model.decisions`."""
+    log, sample, judge = LabelLog(), WindowSample(), model.judge(rate)
+    envelopes: dict[str, Envelope] = {}
+    moments: dict[str, list[Scored]] = {}
+    turns: dict[str, dict[str, None]] = {}
+    rows, found, truth, warnings, start_times, seen = [], [], [np.empty(0, object)], [], {}, 0
+    decisions = model.decisions(
+        _outlined(log.watch(pieces), model, envelopes), false_alarm_rate=rate, **options
+    )
+    for block in decisions if echo is None else echo_rows(decisions, echo, echo_bouts):
+        warnings += block.warnings
+        found += [] if block.bouts is None else [block.bouts]
+        if block.start_time is not None:
+            start_times[block.recording] = block.start_time
+        if block.turn:
+            turns.setdefault(block.recording, {})[block.turn] = None
+        if smooth_s is not None:
+            moments.setdefault(block.recording, []).append(block.moments)
+        if len(block.timeline):
+            rows.append(block.timeline)
+            truth.append(block.truth)
+            # Bouts come later than their windows, so keep whatever might lie in an unknown one.
+            scores = block.timeline["unknown_score"].to_numpy()
+            odd = np.flatnonzero(np.isfinite(scores) & (judge.p_values(scores) <= 2 * rate))
+            sample.add(seen + odd, block.windows[odd])
+            seen += len(block.timeline)
+    timeline, bouts, examples = join_timelines(rows), join_bouts(found), sample.by_row()
+    if smooth_s is not None:
+        voted = find_bouts(timeline, smooth_s=smooth_s).groupby("recording", sort=False)
+        parts = [
+            with_evidence(own, Scored.join(moments[n]), judge, start_times.get(n))
+            for n, own in voted
+        ]
+        unlisted = bouts[~bouts["recording"].isin(list(voted.groups))]
+        bouts = join_bouts([*parts, *[unlisted] * bool(len(unlisted))])
+    candidates = []
+    if examples:
+        features = model.describe_windows(np.stack(list(examples.values())))
+        candidates = candidates_in_bouts(bouts, timeline, features, list(examples))
+    labels = log.table()
+    return Digest(
+        timeline,
+        bouts,
+        as_timeline(bouts, log.ends_s),
+        labels[labels["activity"] != ""],
+        np.concatenate(truth),
+        {name: list(own) for name, own in turns.items()},
+        warnings,
+        envelopes,
+        candidates,
+        examples,
+    )
