@@ -5,7 +5,7 @@ import functools
 import hashlib
 import logging
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -171,10 +171,12 @@ def collect_windows(
     labelled: bool = True,
     memory_mb: float = np.inf,
     named: Iterable[str] = (),
+    ignored: Collection[str] = (),
 ) -> WindowSet:
     """Gathers valid windows, only labelled ones if `labelled`; past `memory_mb`, on disk.
 
-    Activities that are `named` count among the classes even if they fill no window.
+    Activities that are `named` count among the classes even if they fill no window. Others that
+    fill none draw a warning, unless they are `ignored`.
     """
     census = _Census(channels)
     blocks: list[np.ndarray] = []
@@ -199,7 +201,7 @@ def collect_windows(
         raise InputError(census.why_empty(spec, labelled, any_valid))
 
     classes = sorted((set(activities) | census.activities & set(named)) - {""}, key=natural_key)
-    if labelled and (lost := sorted(census.activities - set(classes))):
+    if labelled and (lost := sorted(census.activities - {*classes, *ignored})):
         logger.warning(
             f"Left out {listed(lost)}: no unbroken stretch fills a window of {spec.window_s:g} s. "
             "A lower --window_s may keep them."

@@ -19,7 +19,14 @@ from hiosc_jax.evaluation.folds import Fold, make_folds, thinned
 from hiosc_jax.evaluation.protocol import Protocol, read_protocol
 from hiosc_jax.evaluation.variants import Variant
 from hiosc_jax.fitting.planning import Run, ignored_classes, make_plan
-from hiosc_jax.fitting.windowing import as_study, choose_windows, cut_study, window_spec, without
+from hiosc_jax.fitting.windowing import (
+    as_study,
+    choose_windows,
+    cut_study,
+    matching,
+    window_spec,
+    without,
+)
 
 _NOISE = "Gaussian noise"
 _NOISE_WINDOWS = 500
@@ -177,7 +184,7 @@ class _Cuts:
         known = without(spans[~spans["subject"].isin(tested)], (*config.ignore, *withheld))
         config, _ = choose_windows(self.study, config, known)
         spec = window_spec(self.study, config)
-        named = set(spans["activity"]) - set(without(spans, withheld)["activity"]) - {""}
+        named = matching(spans, withheld)
         for windows in self._sets:
             if windows.spec == spec and named <= set(windows.classes):
                 return config, windows

@@ -19,7 +19,7 @@ from hiosc_jax.training.pretrained import with_pretrained
 
 USUAL_RATE_HZ = 20.0
 _FEWEST_SAMPLES = 50
-_WINDOWS_S = np.array([0.5, 0.75, 1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10])
+_WINDOWS_S = np.array([0.5, 0.75, 1, 1.5, 2, 2.5, 3, 4, 5, 7, 10])
 # The longest window for a bout's duration: half of a long bout, so that it holds several clean
 # ones, and all of a brief one, which has little enough to go by.
 _BOUTS_S, _LONGEST_WINDOWS_S = (0.45, 0.9, 2.5, 5, 20), (0.5, 1, 2, 2.5, 10)
@@ -33,13 +33,17 @@ def as_study(pieces: Iterable[Recording], config: ConfigDict) -> Study:
     return Study(pieces, config.compute.memory_mb / 4)
 
 
-def without(spans: pd.DataFrame, patterns: Iterable[str]) -> pd.DataFrame:
+def matching(spans: pd.DataFrame, patterns: Sequence[str]) -> set[str]:
+    """The activities that some patterns stand for. An exact name stands for itself alone."""
+    names = set(spans["activity"]) - {""}
+    return {
+        n for p in map(str, patterns) for n in names if (n == p if p in names else matches(n, p))
+    }
+
+
+def without(spans: pd.DataFrame, patterns: Sequence[str]) -> pd.DataFrame:
     """The labelled spans whose activity is none of `patterns`."""
-    patterns = [str(pattern) for pattern in patterns]
-    names = [
-        n for n in spans["activity"].unique() if n and not any(matches(n, p) for p in patterns)
-    ]
-    return spans[spans["activity"].isin(names)]
+    return spans[~spans["activity"].isin({"", *matching(spans, patterns)})]
 
 
 def _usual_s(lengths_s: pd.Series) -> float:
@@ -103,16 +107,20 @@ def window_spec(study: Study, config: ConfigDict) -> WindowSpec:
 
 
 def cut_study(
-    study: Study, config: ConfigDict, *, labelled: bool = True, unknown: Iterable[str] = ()
+    study: Study, config: ConfigDict, *, labelled: bool = True, unknown: Sequence[str] = ()
 ) -> WindowSet:
     """Cuts as a config from `choose_windows` says, on the channels of the first recording.
 
     An `unknown` activity is among the classes however brief it is, so that training can avoid it.
     """
-    named = set(study.spans["activity"]) - set(without(study.spans, unknown)["activity"])
-    spec, memory_mb = window_spec(study, config), config.compute.memory_mb
     return collect_windows(
-        study, spec, study.channels, labelled=labelled, memory_mb=memory_mb, named=named
+        study,
+        window_spec(study, config),
+        study.channels,
+        labelled=labelled,
+        memory_mb=config.compute.memory_mb,
+        named=matching(study.spans, unknown),
+        ignored=matching(study.spans, config.ignore),
     )
 
 
@@ -137,8 +145,8 @@ def left_out_lines(
     rows = known_rows(windows, np.arange(len(windows)), unknown, config)
     spans = study.spans.assign(seconds=study.spans["end"] - study.spans["start"])
     spans["lost_s"] = spans["seconds"] - overlap_s(spans, windows.spans(rows))
-    is_asked = ~spans.index.isin(without(spans, unknown).index)
-    is_ignored = ~spans.index.isin(without(spans, config.ignore).index)
+    is_asked = spans["activity"].isin(matching(spans, unknown))
+    is_ignored = spans["activity"].isin(matching(spans, config.ignore))
     is_brief = spans["seconds"] < windows.spec.window_s
     reasons = {
         "with no label": spans["activity"] == "",

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import log_softmax
 
 from hiosc_jax.data.features import FEATURE_KINDS, extract_features
+from hiosc_jax.data.features.rich import rhythm_columns
 from hiosc_jax.data.window_set import Mirror, WindowSet
 from hiosc_jax.scoring.classifiers import Classifier
 from hiosc_jax.training.inference import Committee
@@ -56,11 +57,14 @@ class Evidence:
         rate_hz: float,
         committees: Sequence[Committee],
     ) -> "Evidence":
-        return cls(
-            lambda: [values],
-            lambda kind: extract_features(kind, values, channels, rate_hz),
-            committees,
-        )
+        extracted = functools.cache(lambda kind: extract_features(kind, values, channels, rate_hz))
+
+        def features(kind: str) -> np.ndarray:
+            if kind != "rhythm":
+                return extracted(kind)
+            return extracted("rich")[:, rhythm_columns(tuple(channels), values.shape[1], rate_hz)]
+
+        return cls(lambda: [values], features, committees)
 
     def values(self, name: str, fold: int = 0) -> np.ndarray:
         """A kind of engineered features, or an output of one fold's networks; `a+b` joins two."""

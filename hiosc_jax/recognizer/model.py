@@ -4,6 +4,7 @@ import dataclasses
 import html
 import logging
 from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -34,7 +35,8 @@ from hiosc_jax.training.inference import Committee, batches
 
 logger = logging.getLogger(__name__)
 
-_CHUNK_WINDOWS = 512
+_CHUNK_WINDOWS = 128
+_THREADS = 2
 # A moment is smoothed with those within this share of a window; no briefer unknown is flagged.
 _SMOOTHING_REACH = 2 / 3
 # A recording must fill this share of a window to be worth labelling.
@@ -165,7 +167,10 @@ class Recognizer:
                 f"[batch, {expected[0]}, {expected[1]}]. `predict` takes recordings of any length."
             )
         chunks = np.split(windows, range(_CHUNK_WINDOWS, len(windows), _CHUNK_WINDOWS))
-        parts = [self.verdicts(self._evidence(chunk)) for chunk in chunks]
+        # Engineered features are NumPy, which keeps to one core but lets another thread run.
+        with ThreadPoolExecutor(_THREADS) as pool:
+            apply = pool.map if len(chunks) > 1 else map
+            parts = list(apply(lambda chunk: self.verdicts(self._evidence(chunk)), chunks))
         return Verdicts(*map(np.concatenate, zip(*parts, strict=True)))
 
     def stream(

@@ -20,9 +20,12 @@ _SAMPLE_WINDOWS = 48
 _SCREENING_WINDOWS = 12
 _FINALISTS = 4
 _FINE_STEPS_DEG = (10, 5)
+_MOST_NUDGES = 3
 # Oddness is in standard deviations of known windows' scores, from their median.
 _ORDINARY = 0.5
-_LEAST_GAIN = 0.5
+_MUCH_ODDER = 0.7
+_LEAST_GAIN = 0.4
+_SURE = 0.8
 _KNOWN_P_VALUE = 0.05
 _LEAST_KNOWN_SHARE = 0.5
 _CONVINCING_ACTIVITIES = 3
@@ -58,7 +61,7 @@ def _best(
 ) -> np.ndarray:
     """`matrix`, followed by whichever of `rotations` helps most. The first must be no turn."""
     options = np.stack([matrix @ turn_matrix(model.channels, r, devices) for r in rotations])
-    if len(options) > 2 * _FINALISTS:
+    if len(options) > 2 * _FINALISTS and len(windows) > _SCREENING_WINDOWS:
         rough = _oddness(model, _spread_out(windows, _SCREENING_WINDOWS), options)
         options = options[np.union1d([0], np.argsort(rough)[:_FINALISTS])]
     return options[_oddness(model, windows, options).argmin()]
@@ -69,51 +72,55 @@ def _nudges(step_deg: float) -> np.ndarray:
     return Rotation.from_rotvec(step_deg * axes, degrees=True).as_matrix()
 
 
-def _explains_several(
+def _activities_explained(
     model: "Recognizer", windows: np.ndarray, known: np.ndarray, closest: np.ndarray
-) -> bool:
+) -> int:
+    """How many classes the `known` windows keep to for a while; none if all of them are still."""
     columns = [c for s in sensors_of(model.channels) if s.kind.endswith("acc") for c in s.columns]
     moving = np.linalg.norm(windows[..., columns].std(1), axis=1) > _MOVING_M_S2
-    seen, seen_moving = (
-        np.sum(np.bincount(closest[rows]) >= 2)
-        for rows in (known, known & (moving | (not columns)))
-    )
-    return bool(seen >= np.clip(len(model.classes), 2, _CONVINCING_ACTIVITIES) and seen_moving)
+    lasting = known & (np.bincount(closest, known) >= 2)[closest]
+    return len(set(closest[lasting])) if (lasting & (moving | (not columns))).any() else 0
 
 
-def find_turn(model: "Recognizer", windows: np.ndarray, matrix: np.ndarray) -> Finding | None:
-    """Looks for a better turn than `matrix` for `[n, time, channels]` windows, in order of time."""
-    devices = list(turnable_devices(model.channels))
-    if not (devices and len(windows)):
-        return None
-    windows, current = _spread_out(windows, _SAMPLE_WINDOWS), matrix
-    [before] = _oddness(model, windows, matrix[None])
-    if before < _ORDINARY:
-        return None
-    # Every device alike, then each by itself.
-    groups: list[list[str] | None] = [None, *([name] for name in devices if len(devices) > 1)]
-    untouched = np.eye(len(model.channels), dtype=np.float32)
-    matrix = untouched
-    for group in groups:
-        matrix = _best(model, windows, matrix, SQUARE_TURNS, group)
-        if group is None and _oddness(model, windows, matrix[None]) < _ORDINARY:
-            break
-    if turn_text(model.channels, matrix) == turn_text(model.channels, current):
-        return None
-    turned = [d for d in devices if turn_text(model.channels, _only(model, matrix, d))]
+def _refined(model: "Recognizer", windows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """No device is turned by exactly a quarter, and postures differ by as little as 15 degrees."""
+    unturned = np.eye(len(matrix))
+    turned = [
+        device
+        for device, (columns, *_) in turnable_devices(model.channels).items()
+        if (matrix != unturned)[list(columns)].any()
+    ]
     for step_deg in _FINE_STEPS_DEG if turned else ():
-        for _ in range(3):
+        for _ in range(_MOST_NUDGES):
             earlier, matrix = matrix, _best(model, windows, matrix, _nudges(step_deg), turned)
             if np.array_equal(earlier, matrix):
                 break
-    verdicts = model.predict_windows(windows @ matrix)
-    known = verdicts.p_value > _KNOWN_P_VALUE
-    [after] = _oddness(model, windows, matrix[None])
-    if before - after < _LEAST_GAIN or known.mean() < _LEAST_KNOWN_SHARE:
+    return matrix
+
+
+def find_turn(model: "Recognizer", windows: np.ndarray, current: np.ndarray) -> Finding | None:
+    """Looks for a better turn than `current` for `[n, time, channels]`, in order of time."""
+    devices, windows = list(turnable_devices(model.channels)), _spread_out(windows, _SAMPLE_WINDOWS)
+
+    def oddness(matrix: np.ndarray) -> float:
+        return _oddness(model, windows, matrix[None])[0]
+
+    if not devices or (before := oddness(current)) < _ORDINARY:
         return None
-    return Finding(matrix, _explains_several(model, windows, known, verdicts.probs.argmax(1)))
-
-
-def _only(model: "Recognizer", matrix: np.ndarray, device: str) -> np.ndarray:
-    columns = turnable_devices(model.channels)[device][0]
-    return turn_matrix(model.channels, matrix[np.ix_(columns, columns)], [device])
+    # Every device alike, and if that does not do, each by itself.
+    matrix = _best(model, windows, np.eye(len(current), dtype=np.float32), SQUARE_TURNS, None)
+    for device in devices if len(devices) > 1 and oddness(matrix) >= _MUCH_ODDER else ():
+        matrix = _best(model, windows, matrix, SQUARE_TURNS, [device])
+    if turn_text(model.channels, matrix) == turn_text(model.channels, current):
+        return None
+    needed = np.clip(len(model.classes), 2, _CONVINCING_ACTIVITIES)
+    if len(set(model.predict_windows(windows @ matrix).probs.argmax(1))) >= needed:
+        matrix = _refined(model, windows, matrix)
+    verdicts, gain = model.predict_windows(windows @ matrix), before - oddness(matrix)
+    known = verdicts.p_value > _KNOWN_P_VALUE
+    sure = known & (verdicts.probs.max(1) >= _SURE)
+    explained = _activities_explained(model, windows, sure, verdicts.probs.argmax(1))
+    strong = bool(explained >= needed)
+    if gain < (_LEAST_GAIN if strong else _MUCH_ODDER) or known.mean() < _LEAST_KNOWN_SHARE:
+        return None
+    return Finding(matrix, strong)

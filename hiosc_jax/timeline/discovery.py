@@ -180,11 +180,19 @@ def candidates_in_bouts(
     marked = timeline.assign(status=np.where(inside >= 0.5, "unknown", "known"))
     clean = inside[rows] >= _CLEAN_SHARE
     found = find_candidates(marked, features[clean], rows=np.asarray(rows)[clean].tolist())
+    groups = np.zeros(len(timeline), int)
+    for number, candidate in enumerate(found, 1):
+        groups[candidate.rows] = number
+    # A window at a seam is like no other, so it goes with its neighbour.
+    follows, before, after = follows_on(timeline), np.roll(groups, 1), np.roll(groups, -1)
+    beside = np.where(follows & (before > 0), before, after * np.roll(follows, -1))
+    groups = np.where(groups > 0, groups, beside * (inside > 0))
     spans, trimmed = spans_by_recording(unknown), []
-    for candidate in found:
+    reaches = merge_windows(timeline[groups > 0], groups[groups > 0])
+    for number, candidate in enumerate(found, 1):
         parts = [
             (name, max(start, first), min(end, last))
-            for name, start, end in candidate.intervals.itertuples(index=False)
+            for name, start, end, _ in reaches[reaches["activity"] == number].to_numpy()
             for first, last in spans[name][(spans[name][:, 0] < end) & (spans[name][:, 1] > start)]
         ]
         intervals = pd.DataFrame(parts, columns=candidate.intervals.columns)

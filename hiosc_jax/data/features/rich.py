@@ -1,5 +1,6 @@
 """Features that describe a movement's posture, size, shape and rhythm."""
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -163,3 +164,15 @@ def rich_features(windows: np.ndarray, channels: Sequence[str], rate_hz: float) 
         columns = [c for sensor in sensors if sensor.device == device for c in sensor.columns]
         features += _coupling(values[:, columns])
     return _joined(features)
+
+
+@functools.cache
+def rhythm_columns(channels: tuple[str, ...], length: int, rate_hz: float) -> np.ndarray:
+    """Where `rhythm_features` lie among `rich_features`."""
+    values, sensors = np.zeros((1, len(channels), length), np.float32), sensors_of(channels)
+    is_rhythm = []
+    for sensor in sensors:
+        views = _views(values, sensor, sensors)
+        is_rhythm += [False] * _joined(_distribution(views)).size
+        is_rhythm += [True] * _joined(_rhythm(views, rate_hz)).size + [False] * len(sensor.columns)
+    return np.flatnonzero(is_rhythm)
