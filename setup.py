@@ -28,6 +28,7 @@ setup(
     entry_points={"console_scripts": ["hiosc = hiosc_jax.launch.main:main"]},
     install_requires=[
         "absl-py>=2.1",
+        "actfast>=1.3",
         "chex>=0.1.90",
         "etils>=1.9",
         "filelock>=3.13",

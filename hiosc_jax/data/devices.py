@@ -3,10 +3,6 @@
 import dataclasses
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
-
-import numpy as np
-import pandas as pd
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -21,11 +17,13 @@ class Device:
       renames: Patterns for whole column names, each with the plain name that it stands for. Of
         several columns for one channel, that of the earliest pattern is used.
       unnamed_columns: The columns' names where a preamble is not followed by a header.
+      preamble_lines: How many lines to pass over, where they look like samples.
       summary: Found in files of epoch summaries: in the preamble, or the first row with tabs.
       rate: Finds the rate, in Hz, in the preamble.
-      start: Finds the `time` and `date` of the first sample in the preamble.
+      start: Finds the `time` and `date`, or the `unix` time, of the first sample in the preamble.
       date_format: Finds a pattern such as `M/d/yyyy` in the preamble.
-      clock_period_s: After how long the clock wraps around to zero.
+      ticks_s: What a tick of its 32-bit clock may be worth; the rate decides.
+      reversed_sign: Whether acceleration points down at rest, as it does on iOS.
       idle_zeros: Whether a row of zeros stands for no reading.
       held_rows: Whether rows that share a stamp repeat one sample, and are not several.
       file_name: Splits a file's name into the `session` and the `device` worn during it.
@@ -36,11 +34,13 @@ class Device:
     signature: str
     renames: Mapping[str, str] = dataclasses.field(default_factory=dict)
     unnamed_columns: tuple[str, ...] = ()
+    preamble_lines: int = 0
     summary: str | None = None
     rate: str | None = None
     start: str | None = None
     date_format: str | None = None
-    clock_period_s: float | None = None
+    ticks_s: tuple[float, ...] = ()
+    reversed_sign: bool = False
     idle_zeros: bool = False
     held_rows: bool = False
     file_name: str | None = None
@@ -68,6 +68,18 @@ class Device:
 
 _TIME_AND_G = ("time", "acc_x (g)", "acc_y (g)", "acc_z (g)")
 _UNIT = r"([(\[].*)?"
+_PHYSICS_TOOLBOX = Device(
+    name="Physics Toolbox",
+    signature=r"\bgFx\b|\baz(?:\(m/s\^2\))?\W+aT\b",
+    renames={
+        rf"gF([xyz]){_UNIT}": r"acc_\1 (g)",
+        rf"a([xyz]){_UNIT}": r"linacc_\1 (m/s^2)",
+        rf"w([xyz]){_UNIT}": r"gyro_\1 (rad/s)",
+        rf"B([xyz]){_UNIT}": r"mag_\1 (uT)",
+    },
+    idle_zeros=True,
+    held_rows=True,
+)
 
 DEVICES = (
     Device(
@@ -91,16 +103,22 @@ DEVICES = (
         summary=r"(?:\t[^\t\n]+){11}\Z",
     ),
     Device(
+        name="Xsens MT",
+        signature=r"(?s)\A//.*(?:Counter|SampleTimeFine).*Acc_X",
+        renames={r"SampleTimeFine": "time", r"Gyr_([XYZ])": r"gyro_\1 (rad/s)"},
+        ticks_s=(1e-4,),
+    ),
+    Device(
         name="Xsens DOT",
         signature=r"SampleTimeFine",
         renames={
-            r"SampleTimeFine": "time (us)",
+            r"SampleTimeFine": "time",
             r"Acc_([XYZ])": r"acc_\1 (m/s^2)",
             r"FreeAcc_([XYZ])": r"linacc_\1 (m/s^2)",
             r"Gyr_([XYZ])": r"gyro_\1 (deg/s)",
             r"(?:Quat|Euler|dq|dv)\W?_?\w+\W?": "",
         },
-        clock_period_s=2**32 / 1e6,
+        ticks_s=(1e-6, 1e-4),
         file_name=r"(?P<device>.+?)(?:_[0-9A-Fa-f]{12})?_(?P<session>\d{8}_\d{6})(?:_\d+)?",
     ),
     Device(
@@ -135,29 +153,38 @@ DEVICES = (
         renames={
             r"acceleration([XYZ])": r"linacc_\1",
         },
-        skipped_files=r".*Uncalibrated|Headphone|Watch.*",
+        skipped_files=r"Headphone|Watch.*",
+    ),
+    dataclasses.replace(
+        _PHYSICS_TOOLBOX,
+        name="Physics Toolbox for iOS",
+        signature=r"\bgFz\W+gFTotal\b|\btime\W+ax\W+ay\W+az\W+atotal\b",
+        reversed_sign=True,
+    ),
+    _PHYSICS_TOOLBOX,
+    Device(
+        name="SensorLog",
+        signature=r"(?:accelerometer|motion)Timestamp_sinceReboot",
+        renames={
+            rf"gyroRotation([XYZ]){_UNIT}": r"gyro_\1 (rad/s)",
+            rf"motionRotationRate([XYZ]){_UNIT}": r"gyro_\1 (rad/s)",
+            r"motion((?:UserAcceleration|Gravity)[XYZ].*)": r"\1",
+            # Its `label` is a number that the app always writes, 0 unless it was set.
+            r"(?:motionMagnetic|locationHeading|altimeter|label\(N).*": "",
+        },
+        reversed_sign=True,
     ),
     Device(
-        name="Physics Toolbox",
-        signature=r"\bgFx\b|\baz\W+aT\b|\baz\(m/s\^2\)\W+aT\b",
-        renames={
-            rf"gF([xyz]){_UNIT}": r"acc_\1 (g)",
-            rf"a([xyz]){_UNIT}": r"linacc_\1 (m/s^2)",
-            rf"w([xyz]){_UNIT}": r"gyro_\1 (rad/s)",
-            rf"B([xyz]){_UNIT}": r"mag_\1 (uT)",
-        },
-        idle_zeros=True,
-        held_rows=True,
+        name="Empatica E4",
+        signature=r"\A(\d{10}\.\d+|\d{4}-[-\d:.]{14,}),\1,\1\n(\d{1,3}(?:\.0+)?),\2,\2\n",
+        unnamed_columns=("time", *(f"acc_{axis} (1/64g)" for axis in "xyz")),
+        preamble_lines=2,
+        rate=r"\n([\d.]+)",
+        start=r"(?P<unix>\d{10}\.\d+)|(?P<date>\d{4}-\d\d-\d\d) (?P<time>[\d:.]+)",
     ),
     Device(name="phyphox", signature=r'"Time \(s\)"\W+(?:[a-z]* x|X) \('),
     Device(name="Axivity", signature=r"Time\W+Accel-X \(g\)"),
 )
-
-# What Sensor Logger's file names stand for, where that is not what they say.
-SENSOR_LOGGER_FILES: dict[str, dict[str, Any]] = {
-    "Accelerometer": {"kind": "linacc"},
-    "WristMotion": {"device": "wrist"},
-}
 
 
 def recognise_device(first_lines: str) -> Device | None:
@@ -167,29 +194,3 @@ def recognise_device(first_lines: str) -> Device | None:
 
 def _squeezed(text: str) -> str:
     return text.replace(" ", "").replace("_", "")
-
-
-def axivity_names(columns: Sequence[Sequence[str]]) -> list[str] | None:
-    """Names the columns of Axivity's raw export, which has no header; None for other tables.
-
-    Light, temperature and battery may follow the acceleration, so a gyroscope is told by its
-    negative values.
-    """
-    if len(columns) < 4:
-        return None
-    plain = (pd.Series(cells).str.replace("−", "-").str.replace(",", ".") for cells in columns)
-    time, *numbers = (pd.to_numeric(cells, errors="coerce") for cells in plain)
-    dated = re.fullmatch(r".{6,}[ T]\d\d:\d\d:\d\d[.,]\d+", columns[0][0]) is not None
-    counting = len(time) > 2 and bool((time.diff()[1:] > 0).all())
-    if not (dated or counting) or any(column.isna().all() for column in numbers[:3]):
-        return None
-    names = ["time", "x", "y", "z"]
-    if len(columns) == 4:
-        return names
-    in_g = 0.7 < np.nanmedian(np.linalg.norm(numbers[:3], axis=0)) < 2.5
-    if not (in_g and (dated or time[0] > 1e9)):
-        return None
-    signed = sum(bool((column < 0).any()) for column in numbers[3:6])
-    if signed >= 2 and len(columns) >= 7:
-        return [*names, "gyro_x (deg/s)", "gyro_y (deg/s)", "gyro_z (deg/s)"]
-    return None if signed or any(column.isna().all() for column in numbers[3:6]) else names

@@ -19,16 +19,17 @@ from hiosc_jax.data.recording import Recording
 from hiosc_jax.data.tables import finding
 from hiosc_jax.data.tables.columns import header_score
 from hiosc_jax.data.tables.decoding import live_chunks
-from hiosc_jax.data.tables.exports import open_group, session_pieces
+from hiosc_jax.data.tables.exports import recording_pieces
+from hiosc_jax.data.tables.folders import read_files
 from hiosc_jax.data.tables.formats import frame_table
 from hiosc_jax.data.tables.names import Meaning
 from hiosc_jax.data.tables.options import ReadOptions
-from hiosc_jax.data.tables.pieces import table_pieces
-from hiosc_jax.data.tables.rows import RowReader
+from hiosc_jax.data.tables.pieces import Piece
+from hiosc_jax.data.tables.rows import RowReader, Vocabulary
 from hiosc_jax.data.tables.session import Session
-from hiosc_jax.data.tables.table import NoSignalError, Table
+from hiosc_jax.data.tables.table import Table
 from hiosc_jax.data.tables.text import text_table
-from hiosc_jax.errors import InputError, listed, unknown_choice
+from hiosc_jax.errors import InputError, unknown_choice
 from hiosc_jax.files import PathLike
 
 __all__ = ["read", "read_pieces"]
@@ -66,7 +67,8 @@ def read(
 
     Args:
       data: A file, folder, glob, archive, dataset name, `NAME:PATH`, DataFrame or `Recording`, or
-        a list of those. `-` is standard input.
+        a list of those. `-` is standard input. Files are tables, or binary recordings (.gt3x,
+        .cwa, GENEActiv .bin).
       rate_hz: Samples a second, for tables with no time column.
       acc_unit: `m/s^2`, `g`, `mg`, or what one count is worth, such as `1/256g`.
       gyro_unit: `rad/s`, `deg/s`, or what one count is worth.
@@ -107,7 +109,7 @@ def _recordings(data: Any, options: ReadOptions, *, whole: bool) -> Iterator[Rec
     for are_files, run in itertools.groupby(found, lambda item: isinstance(item[0], list)):
         parts: Iterable[Iterator[Recording]]
         if are_files:
-            parts = [_from_files([e for entries, _ in run for e in entries], session, whole)]
+            parts = [read_files([e for entries, _ in run for e in entries], session, whole=whole)]
         else:
             parts = (_from_other(source, number, session, whole) for source, number in run)
         for recording in itertools.chain.from_iterable(parts):
@@ -170,10 +172,13 @@ def _from_other(source: Any, number: int, session: Session, whole: bool) -> Iter
     if isinstance(source, Recording):
         return session.from_recordings([source], number, select=options.sensors is not None)
     if isinstance(source, pd.DataFrame):
+        session.precedents.may_consult(_second_look(source, options))
         return _from_table(frame_table(source, "table"), number, session, whole)
     if source == "-" or isinstance(source, Path):
         return _from_pipe(source, number, session, whole)
     name, _, path = source.partition(":")
+    if options.about_tables:
+        session.warn(f"A dataset is read in its own units and times; {options.about_tables}.", name)
     recordings = read_dataset(name, path or None, sensors=options.sensors)
     return session.from_recordings(recordings, number, select=False)
 
@@ -189,32 +194,10 @@ def _from_pipe(pipe: str | Path, number: int, session: Session, whole: bool) -> 
 
 def _from_table(table: Table, number: int, session: Session, whole: bool) -> Iterator[Recording]:
     reader = RowReader(table, session.options, session.vocabulary, Meaning())
-    return session.from_pieces(table_pieces(reader, whole=whole), table.name, number, {})
+    return session.from_pieces(recording_pieces(reader, whole=whole), table.name, number, {})
 
 
-def _from_files(entries: list[finding.Entry], session: Session, whole: bool) -> Iterator[Recording]:
-    options, groups = session.options, finding.grouped(entries)
-    passed_over: list[tuple[finding.Entry, NoSignalError]] = []
-    read_sources = set()
-    for group, group_name in zip(groups, finding.recording_names(groups), strict=True):
-        sessions = open_group(
-            group, options, session.vocabulary, lambda *why: passed_over.append(why)
-        )
-        for files in sessions:
-            own, fields = [entry for entry, _ in files], {}
-            if options.path_pattern:
-                path = finding.labelled_path(own, exported=files[0][1].table.device is not None)
-                fields = finding.fields_in_path(options.path_pattern, path)
-            name = group_name if len(sessions) == 1 else own[0].path.name
-            pieces = session_pieces(files, options, whole=whole)
-            yield from session.from_pieces(pieces, name, own[0].source, fields)
-            read_sources |= {entry.source for entry in own}
-    for entry, error in passed_over:
-        if entry.source not in read_sources:
-            raise error
-    if passed_over:
-        session.warn(
-            "Passed over files that hold no sensor readings: "
-            f"{listed((entry.shown for entry, _ in passed_over), 8)}. "
-            "Name one as --data to see why."
-        )
+def _second_look(frame: pd.DataFrame, options: ReadOptions) -> Iterator[Piece]:
+    with contextlib.suppress(InputError):
+        reader = RowReader(frame_table(frame, "table"), options, Vocabulary(), Meaning())
+        yield from recording_pieces(reader, whole=False)

@@ -10,7 +10,8 @@ import pandas as pd
 from hiosc_jax.data.channels import Sensor, sensors_of
 from hiosc_jax.data.recording import Recording, natural_key
 from hiosc_jax.data.resampling import MAX_HOLE_S
-from hiosc_jax.data.tables.units import resting_magnitude
+from hiosc_jax.data.tables.physics import resting_magnitude
+from hiosc_jax.data.tables.table import gist
 from hiosc_jax.data.windows import MIN_SAMPLES, WindowSpec, cut_windows
 from hiosc_jax.errors import listed
 
@@ -31,7 +32,8 @@ class Summary:
         accelerometers the `resting` magnitude in m/s^2.
       activities: A row each: seconds, windows, and the subjects that have a window.
       windows: How many are `labelled`, `unlabelled` (or mixed) and `no_data`.
-      notes: Each guess or repair, with the recordings that it is about.
+      notes: Each guess or repair, with the recordings that it is about. Those that differ only in
+        their figures are one, with the figures of the first.
     """
 
     recordings: pd.DataFrame
@@ -189,9 +191,9 @@ def describe(recordings: Iterable[Recording], *, window_s: float = 10.0) -> Summ
         windows.update(block.activity[block.valid])
         for activity in set(block.activity[block.valid]):
             subjects[activity] |= {block.subject} - {None}
-    notes = collections.defaultdict(list)
+    notes, first_of_kind = collections.defaultdict(list), dict[str, str]()
     for name, sentences in tally.notes.items():
-        for sentence in sentences:
+        for sentence in dict.fromkeys(first_of_kind.setdefault(gist(s), s) for s in sentences):
             notes[sentence].append(name)
     activities = {
         name: {

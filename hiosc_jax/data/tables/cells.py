@@ -36,6 +36,15 @@ def as_text(column: pa.Array) -> pa.Array:
         return pa.array(["" if cell is None else str(cell) for cell in column.to_pylist()])
 
 
+def rough_numbers(column: pa.Array) -> np.ndarray:
+    """`[rows]` float64, for a first look at a column: NaN wherever a cell is not a plain number."""
+    cells = pc.utf8_rtrim(pc.utf8_trim_whitespace(as_text(column)), ";")
+    cells = pc.replace_substring(pc.replace_substring(cells, "−", "-"), ",", ".")
+    numbers = pc.if_else(pc.match_substring_regex(cells, _NUMBER), cells, None).cast(pa.float64())
+    values = numbers.to_numpy(zero_copy_only=False)
+    return np.where(np.abs(values) < 1e30, values, np.nan)
+
+
 class NumberReader:
     """Reads a table's numbers, in the notation that its first rows show."""
 

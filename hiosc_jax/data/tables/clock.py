@@ -10,18 +10,18 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hiosc_jax.data.tables.cells import NumberReader, as_text, is_text
-from hiosc_jax.data.tables.columns import Layout
+from hiosc_jax.data.tables.cells import NumberReader, as_text
 from hiosc_jax.data.tables.dates import DAY_S, NO_TIME, DateReader, Stamps, to_utc
-from hiosc_jax.data.tables.options import ReadOptions
+from hiosc_jax.data.tables.options import ReadOptions, flag
+from hiosc_jax.data.tables.preamble import device_field
 from hiosc_jax.data.tables.table import Block, Table
+from hiosc_jax.data.tables.time_columns import UNIX_RANGE_S, TimeColumn, holds_dates
 from hiosc_jax.data.tables.units import TIME_UNITS
 from hiosc_jax.errors import InputError
 
-# Numbers in this range of seconds, the years 2001 to 2100, are taken for Unix time.
-UNIX_RANGE_S = (1e9, 4.1e9)
+# Body-worn motion sensors sample at rates between these.
+SLOWEST_HZ, FASTEST_HZ = 4.0, 2500.0
 _DAY_COUNTS = {"excel": (36000, 73000, 25569), "matlab": (730000, 767000, 719529)}
-_DATE_OR_TIME = r"\d:\d\d|\d[-/]\d+[-/]\d"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -33,12 +33,14 @@ class Epoch:
       base_s: Whole seconds that were taken off, which keeps the rest precise.
       zone: The zone to show dates in. If there is one, seconds count in UTC.
       local: Whether `zone` is the wearer's, which that of Unix time is not.
+      own_s: What the sensor's own clock read at the zero, if another column gave the date.
     """
 
     kind: str = "elapsed"
     base_s: int = 0
     zone: datetime.tzinfo | None = None
     local: bool = True
+    own_s: float | None = None
 
     def date_at(self, seconds: float) -> pd.Timestamp | None:
         if self.kind != "date":
@@ -49,13 +51,6 @@ class Epoch:
 def unix_epoch(base_s: int, options: ReadOptions) -> Epoch:
     zone = zoneinfo.ZoneInfo(options.time_zone) if options.time_zone else datetime.UTC
     return Epoch("date", base_s, zone, local=bool(options.time_zone))
-
-
-def holds_dates(column: pa.Array) -> bool:
-    """Whether a column has dates or times of day, and not plain numbers."""
-    if is_text(column):
-        return bool(pc.any(pc.match_substring_regex(as_text(column[:200]), _DATE_OR_TIME)).as_py())
-    return pa.types.is_timestamp(column.type) or pa.types.is_time(column.type)
 
 
 def with_dates(dates: pa.Array, times: pa.Array) -> pa.Array:
@@ -77,116 +72,166 @@ def usual_step(times: np.ndarray) -> float:
     return float(steps[(steps >= 0) & (steps <= 3 * np.median(steps[steps > 0]))].mean())
 
 
+def _guess_unit(typical: float, step: float) -> tuple[str, bool]:
+    """The unit of times that state none, or "" if in doubt; and whether they are dates.
+
+    Only one unit gives a rate that a motion sensor could have, as they are 1000 apart.
+    """
+
+    def plausible(unit: str, slowest_s: float) -> bool:
+        return np.isnan(step) or 1 / FASTEST_HZ < step * TIME_UNITS[unit] < slowest_s
+
+    units = ("s", "ms", "us", "ns")
+    low, high = UNIX_RANGE_S
+    unix = [u for u in units if low < typical * TIME_UNITS[u] < high and plausible(u, 1.1)]
+    days = [u for u, (a, b, _) in _DAY_COUNTS.items() if a < typical < b and step < 1e-5]
+    if unix or days:
+        return (unix or days)[0], True
+    unit = next((unit for unit in units if plausible(unit, 0.9)), "")
+    # A step of about 1 may as well count samples, or be one of the next larger unit.
+    return ("" if unit not in ("", "s") and step * TIME_UNITS[unit] < 1.5e-3 else unit), False
+
+
 class Clock:
     """Reads a table's times block by block, in the way that its first block shows.
 
+    Args:
+      time: Where the times are; None if the rows are to be counted.
+      rate_hz: The rate that the user or the preamble states.
+
     Attributes:
       epoch: What the seconds count from.
-      rate_hz: The rate to count rows at, if the table has no times.
+      unit_s: The unit of a numeric column, once it is known.
     """
 
     def __init__(
-        self, table: Table, layout: Layout, options: ReadOptions, numbers: NumberReader
+        self,
+        table: Table,
+        time: TimeColumn | None,
+        rate_hz: float | None,
+        options: ReadOptions,
+        numbers: NumberReader,
     ) -> None:
-        self._table, self._layout, self._options, self._numbers = table, layout, options, numbers
-        self._dates = DateReader(table, options.date_order or self._stated_date_order())
-        self._unit_s, self._zero, self._period_s = 0.0, 0.0, 0.0
+        self.time, self.rate_hz, self.epoch, self.unit_s = time, rate_hz, Epoch(), 0.0
+        self._table, self._options, self._numbers = table, options, numbers
+        written = device_field(table, "date_format")
+        order = written and {"d": "dmy", "m": "mdy", "y": "ymd"}.get(written[1][0].lower())
+        self._dates = DateReader(table, options.date_order or order)
+        self._zero, self._period_s, self._checked = 0.0, 0.0, False
         self._first_stamps: Stamps | None = None
         self._last_s, self._last_local_ns, self._second_pass = np.nan, NO_TIME, False
-        self.epoch, self.rate_hz = (
-            Epoch(),
-            None if "time" in layout.roles else self._start_counting(),
-        )
-
-    def _in_preamble(self, field: str) -> re.Match[str] | None:
-        pattern = getattr(self._table.device, field, None)
-        return re.search(pattern, self._table.preamble) if pattern else None
-
-    def _stated_date_order(self) -> str | None:
-        stated = self._in_preamble("date_format")
-        return {"d": "dmy", "m": "mdy", "y": "ymd"}.get(stated[1][0].lower()) if stated else None
-
-    def _start_counting(self) -> float:
-        if stated := self._in_preamble("rate"):
-            return float(stated[1])
-        if self._options.rate_hz is None:
-            raise InputError(
-                f"{self._table.name} has no time column. Pass its sampling rate as --rate_hz, or "
-                "name the column with --columns=time=NAME."
-            )
-        return self._options.rate_hz
 
     def read(self, block: Block, same_recording: np.ndarray) -> np.ndarray:
         """`[rows]` seconds, NaN where a row has no time; zeros if the table has no times.
 
         `same_recording` marks rows of one recording, whose steps tell the unit.
         """
-        roles = self._layout.roles
-        if "time" not in roles:
-            if not self._first_stamps and (start := self._in_preamble("start")):
-                self._from_stamps(pa.array([f"{start['date']} {start['time']}"]), np.array([1]))
+        if self.time is None:
             return np.zeros(len(block.lines))
-        column = block.columns[roles["time"]]
+        seconds = self._seconds(self.time, block, same_recording)
+        for column, unit_s in self.time.parts:
+            seconds = seconds + self._numbers.read(block, column) * unit_s
+        if not self._checked and np.isfinite(step_s := usual_step(seconds[same_recording])):
+            self._checked, given_hz = True, self._options.rate_hz
+            if given_hz and not self.time.period and not 0.9 < given_hz * step_s < 1.1:
+                self._table.notes.add("The time column was used, and it disagrees with --rate_hz.")
+            if self._options.time_unit and not self.unit_s:
+                self._table.notes.add("--time_unit was not used: the times are not plain numbers.")
+        return self._unwrapped(seconds) - (self.epoch.own_s or 0.0)
+
+    def follow(self, lead: "Clock") -> None:
+        """Takes the unit of another file's column of the same name, as a slow sensor shows none."""
+        if not (self.time and lead.time and lead.unit_s) or self.time.unit_s:
+            return
+        if self._table.header[self.time.column] == lead._table.header[lead.time.column]:
+            self.unit_s, self.epoch, self._zero = lead.unit_s, lead.epoch, lead._zero
+            self._checked = True
+
+    def start_at(self, start: str | float) -> None:
+        """Gives a clock that counts from zero its date, as text or in Unix time."""
+        if isinstance(start, str):
+            self._from_stamps(pa.array([start]), np.array([1]))
+            self._first_stamps = None
+        else:
+            self.epoch = unix_epoch(int(start), self._options)
+
+    def _seconds(self, time: TimeColumn, block: Block, same_recording: np.ndarray) -> np.ndarray:
+        column = block.columns[time.column]
         if pa.types.is_duration(column.type):
             return column.to_numpy(zero_copy_only=False) / np.timedelta64(1, "s")
-        if self._first_stamps or (not self._unit_s and holds_dates(column)):
-            if roles.get("date", roles["time"]) != roles["time"]:
-                column = with_dates(block.columns[roles["date"]], column)
-            return self._unwrapped(self._from_stamps(column, block.lines))
-        numbers = self._numbers.read(block, roles["time"])
-        if not self._unit_s and np.isfinite(numbers).any():
-            self._settle_unit(numbers, same_recording)
-        return self._unwrapped((numbers - self._zero) * self._unit_s)
+        if self._first_stamps or (not self.unit_s and holds_dates(column)):
+            if time.date is not None:
+                column = with_dates(block.columns[time.date], column)
+            return self._from_stamps(column, block.lines)
+        numbers = self._numbers.read(block, time.column)
+        if not self.unit_s and np.isfinite(numbers).any():
+            self._settle_unit(time, numbers, same_recording)
+        return (numbers - self._zero) * self.unit_s
 
-    def _settle_unit(self, numbers: np.ndarray, same_recording: np.ndarray) -> None:
-        options, step = self._options, usual_step(numbers[same_recording])
-        typical = float(np.nanmedian(numbers))
-        name = options.time_unit
-        if not name and not self._layout.time_unit_s:
-            name = self._guess_unit(typical, step)
-        if name == "rows":
-            self._unit_s = 1 / self._start_counting()
-            return
-        self._unit_s = TIME_UNITS[name] if name else self._layout.time_unit_s or 1.0
-        if not options.time_unit and (step * self._unit_s < 1e-4 or step * self._unit_s > 5):
-            raise self._unclear_unit(f"{step * self._unit_s:.3g} s")
-        if options.rate_hz and abs(options.rate_hz * step * self._unit_s - 1) > 0.1:
-            self._table.notes.add("The time column was used, and it disagrees with --rate_hz.")
+    def _settle_unit(self, time: TimeColumn, numbers: np.ndarray, same: np.ndarray) -> None:
+        options, step = self._options, usual_step(numbers[same])
+        typical, name = float(np.nanmedian(numbers)), options.time_unit
+        ticks_s = self._table.device.ticks_s if self._table.device else ()
+        if name:
+            self.unit_s = TIME_UNITS[name]
+        elif time.unit_s:
+            self.unit_s = time.unit_s
+        elif ticks_s:
+            self.unit_s = next((t for t in ticks_s if step * t > 1 / FASTEST_HZ), ticks_s[0])
+        else:
+            name, is_date = _guess_unit(typical, step)
+            self.unit_s = TIME_UNITS.get(name, 0.0)
+            if not is_date and (tick_s := self._tick_by_rate(numbers[same])):
+                self.unit_s, name = tick_s, ""
+            elif not name:
+                raise self._unclear_unit(time, f"{step:.3g}")
+            elif is_date or name != "s":
+                what = f"{name} days" if name in _DAY_COUNTS else "Unix time in " * is_date + name
+                self._table.notes.add(f"Times were read as {what}; --time_unit changes that.")
+        step_s = step * self.unit_s
+        if not (options.time_unit or time.parts) and (step_s < 1e-4 or step_s > 5):
+            raise self._unclear_unit(time, f"{step_s:.3g} s")
         if name in _DAY_COUNTS:
             self._zero = float(int(typical))
             self.epoch = Epoch("date", (int(typical) - _DAY_COUNTS[name][2]) * DAY_S)
-        elif UNIX_RANGE_S[0] < typical * self._unit_s < UNIX_RANGE_S[1]:
-            self.epoch = unix_epoch(int(typical * self._unit_s), options)
-            self._zero = float(self.epoch.base_s * round(1 / self._unit_s, 9))
-        self._period_s = (self._table.device and self._table.device.clock_period_s) or 0.0
+        elif UNIX_RANGE_S[0] < typical * self.unit_s < UNIX_RANGE_S[1]:
+            self.epoch = unix_epoch(int(typical * self.unit_s), options)
+            self._zero = float(self.epoch.base_s * round(1 / self.unit_s, 9))
+        elif any(unit_s == 3600 for _, unit_s in time.parts):
+            self.epoch, self._period_s = Epoch("day"), float(DAY_S)
+        if period := time.period or (2**32 if ticks_s else 0):
+            self._period_s = period * self.unit_s
 
-    def _guess_unit(self, typical: float, step: float) -> str:
-        """Only one unit gives a rate that a motion sensor could have, as they are 1000 apart."""
+    def _tick_by_rate(self, numbers: np.ndarray) -> float | None:
+        """What a tick is worth at the stated rate, unless the guessed unit is likelier."""
+        steps = np.diff(numbers[np.isfinite(numbers)])
+        if not self.rate_hz or not (steps > 0).any() or (steps % 1).any():
+            return None
+        step = np.median(steps[steps > 0])
+        tick_s = 1 / (self.rate_hz * steps[np.abs(steps - step) <= step / 2].mean())
+        decimal_s = 10.0 ** round(np.log10(tick_s))
+        is_decimal = abs(tick_s / decimal_s - 1) < 0.05
+        if step == 1:
+            self._table.notes.add("The time column counts samples, so the rate gave the times.")
+            return tick_s
+        if is_decimal and np.isclose(decimal_s, self.unit_s, atol=0):
+            return None
+        if not is_decimal and 0 < step * self.unit_s < 1 / SLOWEST_HZ:
+            return None
+        tick_s = decimal_s if is_decimal else tick_s
+        self._table.notes.add(
+            f"At {self.rate_hz:g} Hz, the time column counts in steps of {tick_s:.3g} s; "
+            "--time_unit changes that."
+        )
+        return tick_s
 
-        def plausible(unit: str, slowest_s: float) -> bool:
-            return np.isnan(step) or 4e-4 < step * TIME_UNITS[unit] < slowest_s
-
-        units = ("s", "ms", "us", "ns")
-        low, high = UNIX_RANGE_S
-        unix = [u for u in units if low < typical * TIME_UNITS[u] < high and plausible(u, 1.1)]
-        days = [u for u, (a, b, _) in _DAY_COUNTS.items() if a < typical < b and step < 1e-5]
-        if not unix and step == 1 and self._options.rate_hz:
-            self._table.notes.add("The time column counts samples, so --rate_hz gave the times.")
-            return "rows"
-        found = unix or days or [unit for unit in units if plausible(unit, 0.9)]
-        if not found or (not unix and found[0] != "s" and step * TIME_UNITS[found[0]] < 1.1e-3):
-            raise self._unclear_unit(f"{step:.3g}")
-        if unix or found[0] != "s":
-            what = f"Unix time in {found[0]}" if unix else found[0] + " days" * bool(days)
-            self._table.notes.add(f"Times were read as {what}; --time_unit changes that.")
-        return found[0]
-
-    def _unclear_unit(self, step: str) -> InputError:
-        name = self._table.header[self._layout.roles["time"]] or "time"
+    def _unclear_unit(self, time: TimeColumn, step: str) -> InputError:
+        name = self._table.header[time.column] or "time"
+        counted = f"{flag('columns', f'-={name}')} and " if time.unit_s else ""
         return InputError(
             f"{self._table.name}: column {name!r} advances by {step} a row, which leaves its unit "
             f"in doubt. Pass --time_unit ({', '.join(TIME_UNITS)}), or "
-            "--rate_hz if it counts samples."
+            f"{counted}--rate_hz if it counts samples."
         )
 
     def _from_stamps(self, column: pa.Array, lines: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ import dataclasses
 import datetime
 import re
 import warnings
+import zoneinfo
 
 import dateutil.parser
 import numpy as np
@@ -18,7 +19,13 @@ DAY_S = 86400
 # Stands for an empty cell among nanoseconds, as it does in NumPy.
 NO_TIME = np.iinfo(np.int64).min
 # A file has few distinct minutes, so Python can parse each once while Arrow parses the seconds.
-_PARTS = r"^(?P<minute>.*?\d:\d\d)(?::(?P<second>\d\d?)(?:[.,:](?P<fraction>\d+))?)?(?P<rest>.*)$"
+_PARTS = r"^(?P<minute>.*?\d:\d\d)(?::(?P<second>\d\d?)(?:[.,:_](?P<fraction>\d+))?)?(?P<rest>.*)$"
+# Stamps that could be part of a file's name, such as 20240131_130500.25 or 2024-01-31T13.05.00.
+COLONLESS = (
+    r"^(20[0-3]\d)[-_.]?(0[1-9]|1[0-2])[-_.]?([0-3]\d)[-_T ]?([0-2]\d)"
+    r"[-_.]?([0-5]\d)[-_.]?([0-5]\d)"
+    r"(?:[-_.,:](\d+)|(\d{3}))?(Z|[-+]\d\d:?\d\d)?$"
+)
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4}|\d\d)(?!\d)")
 _ZONE = re.compile(r"(?:\s*(?:Z|UTC|GMT))?\s*(?:([-+])(\d\d?):?(\d\d)?)?", re.IGNORECASE)
 
@@ -43,6 +50,7 @@ class DateReader:
 
     def __init__(self, table: Table, date_order: str | None) -> None:
         self._table, self._order = table, date_order
+        self._unpadded = False
 
     def read(self, column: pa.Array, lines: np.ndarray) -> Stamps:
         if pa.types.is_timestamp(column.type):
@@ -65,7 +73,7 @@ class DateReader:
             return None
 
     def _read_any(self, cells: pa.Array, lines: np.ndarray) -> Stamps:
-        cells = pc.utf8_trim_whitespace(cells)
+        cells = self._in_usual_form(pc.utf8_trim_whitespace(cells))
         parts = pc.extract_regex(cells, _PARTS)
         minute, second, fraction, rest = parts.flatten()
         # Cells that are no time at all stay whole, to be skipped or named in an error.
@@ -82,7 +90,7 @@ class DateReader:
                 continue
             try:
                 minutes[index], dated, zone = self._parse_minute(text)
-            except (ValueError, OverflowError):
+            except (ValueError, OverflowError, KeyError, OSError):
                 raise self._table.fault(
                     lines[row],
                     f"{cells[row].as_py()[:50]!r} is not a date or time that can be read. Write it "
@@ -97,6 +105,21 @@ class DateReader:
         ns = np.where(ns == NO_TIME, ns, ns + within.cast(pa.int64()).to_numpy())
         (dated, _), zone = next(iter(kinds.items()), ((False, False), None))
         return Stamps(ns, dated, zone)
+
+    def _in_usual_form(self, cells: pa.Array) -> pa.Array:
+        """Puts in the colons and the leading zeros that some loggers leave out."""
+
+        def occurs(pattern: str) -> bool:
+            return bool(pc.any(pc.match_substring_regex(cells[:2000], pattern)).as_py())
+
+        if occurs(COLONLESS):
+            return pc.replace_substring_regex(cells, COLONLESS, r"\1-\2-\3 \4:\5:\6.\7\80\9")
+        # Milliseconds printed as a number: 7:5 is 5 ms past the second, and comes before 7:100.
+        self._unpadded |= occurs(r":\d+:\d+:\d\d?$") and occurs(r":\d+:\d+:[1-9]\d\d$")
+        if self._unpadded:
+            cells = pc.replace_substring_regex(cells, r"(:\d+:\d+:)(\d)$", r"\10\2")
+            cells = pc.replace_substring_regex(cells, r"(:\d+:\d+:)(\d\d)$", r"\10\2")
+        return pc.replace_substring_regex(cells, r"^([^:]*\d):(\d):", r"\1:0\2:")
 
     def mixed(self, line: int, cell: object) -> Exception:
         return self._table.fault(
@@ -140,20 +163,24 @@ class DateReader:
             if date:
                 raise ValueError(text)
             return (hours * 60 + minutes) * 10**9 + int(fraction[1][:9].ljust(9, "0")), False, None
-        offset = _ZONE.fullmatch(rest)
+        rest, _, region = rest.rstrip("]").partition("[")  # As in +01:00[Europe/London].
+        offset = _ZONE.fullmatch(rest.rstrip())
         if not offset or minutes > 59 or (date and hours > 24):
             raise ValueError(text)
         seconds = hours * 3600 + minutes * 60
         if not date:
             return seconds * 10**9, False, None
-        zone = None
-        if rest.strip():
+        zone: datetime.tzinfo | None = None
+        if region and not rest.strip():
+            zone = zoneinfo.ZoneInfo(region)
+        elif rest.strip():
             east = datetime.timedelta(hours=int(offset[2] or 0), minutes=int(offset[3] or 0))
             zone = datetime.timezone(-east if offset[1] == "-" else east)
         midnight = datetime.datetime.combine(
             self._parse_date(date), datetime.time(), zone or datetime.UTC
         )
-        return (int(midnight.timestamp()) + seconds) * 10**9, True, zone
+        moment = midnight + datetime.timedelta(seconds=seconds)
+        return int(moment.timestamp()) * 10**9, True, zone
 
     def _parse_date(self, text: str) -> datetime.date:
         if numeric := _NUMERIC_DATE.fullmatch(text):

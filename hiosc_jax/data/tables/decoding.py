@@ -35,14 +35,14 @@ _WESTERN = re.compile(
 )
 
 
-def file_chunks(file: IO[bytes], name: str) -> Iterator[bytes]:
+def file_chunks(file: IO[bytes], name: str, size: int | None = None) -> Iterator[bytes]:
     """Yields a seekable file's content, unpacked if it is gzip, bzip2 or xz."""
     start = file.read(6)
     file.seek(0)
     unpack = next((use for mark, use in _UNPACKERS.items() if start.startswith(mark)), None)
     stream, unpacked = unpack(file) if unpack else file, 0
     try:
-        while chunk := stream.read(BLOCK_BYTES):
+        while chunk := stream.read(size or BLOCK_BYTES):
             unpacked += len(chunk)
             if unpacked > max(_SMALL_UNPACKED_BYTES, MAX_PACKING_RATIO * file.tell()):
                 raise InputError(

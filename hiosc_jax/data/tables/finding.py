@@ -1,6 +1,7 @@
 """Lists the tables under a path, and sees from their names which ones belong together."""
 
 import collections
+import contextlib
 import dataclasses
 import glob
 import os
@@ -9,12 +10,21 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path, PurePosixPath
 
 from hiosc_jax.data.archives import is_archive, walk
-from hiosc_jax.data.devices import DEVICES, SENSOR_LOGGER_FILES, Device
+from hiosc_jax.data.devices import DEVICES, Device
 from hiosc_jax.data.recording import natural_key
-from hiosc_jax.data.tables.formats import TABLE_SUFFIX, Opener, is_workbook, opener_of, sheet_names
-from hiosc_jax.data.tables.names import take_kind, words_of
+from hiosc_jax.data.tables.decoding import file_chunks
+from hiosc_jax.data.tables.formats import (
+    BINARY_SUFFIX,
+    TABLE_SUFFIX,
+    Opener,
+    is_workbook,
+    opener_of,
+    sheet_names,
+)
+from hiosc_jax.data.tables.names import COPY_WORDS, OTHER_VECTORS, take_kind, unglued, words_of
 from hiosc_jax.errors import InputError
 
+_TEXT_SUFFIX = re.compile(r"\.(csv|tsv|tab|txt|dat|log)$", re.IGNORECASE)
 _ARCHIVE_SUFFIX = re.compile(r"\.(zip|tar|tgz|tar\.(gz|bz2|xz))$", re.IGNORECASE)
 
 
@@ -27,6 +37,7 @@ class Entry:
       shown: The path as the user would write it.
       named: Whether the user named this very file, so that it must be readable.
       source: Which of the user's sources it came from.
+      root: The file, folder or archive that it was found in.
       neighbours: The files of its archive or folder, by path.
     """
 
@@ -35,12 +46,35 @@ class Entry:
     open: Opener
     named: bool
     source: int
+    root: PurePosixPath
     neighbours: Mapping[PurePosixPath, Opener]
     sheet: str | None = None
 
     @property
     def stem(self) -> str:
         return TABLE_SUFFIX.sub("", self.path.name)
+
+    @property
+    def is_binary(self) -> bool:
+        return BINARY_SUFFIX.search(self.path.name) is not None
+
+    def first_bytes(self, count: int) -> bytes:
+        """The start of its content, unpacked, and without the NULs of wide encodings."""
+        with self.open() as file, contextlib.suppress(InputError):
+            return next(file_chunks(file, self.shown, count), b"").replace(b"\0", b"")
+        return b""
+
+    def may_hold_motion(self) -> bool:
+        """Whether it is worth stopping for if it cannot be read, unlike notes and settings."""
+        if not _TEXT_SUFFIX.search(self.path.name):
+            return True
+        text = self.first_bytes(1 << 16).lower()
+        lines = [line for line in text.splitlines() if line.strip()]
+        numeric = [len(re.findall(rb"\d+(?:[.,]\d+)?", line[:500])) >= 3 for line in lines]
+        heading = b" ".join(line for line, row in zip(lines, numeric, strict=True) if not row)
+        says_so = re.search(rb"acc|gyr|(?<![a-z])[agw]?x(?![a-z])", heading + text[:2000])
+        is_table = 2 * sum(numeric) >= len(lines) and text.lstrip()[:1] not in (b"{", b"[", b"<")
+        return is_table and bool(says_so or not heading)
 
     def text_beside(self, relative: str) -> str | None:
         """The start of a small file near this one, such as an export's metadata."""
@@ -67,20 +101,22 @@ def entries_under(path: Path, source: int, *, named: bool) -> Iterator[Entry]:
     """The tables in a file, folder or archive, in natural order."""
     # Not resolved, since a link's own name and folder are the ones that the user chose.
     root = PurePosixPath(Path(os.path.abspath(path)).as_posix())  # noqa: PTH100
-    if not (path.is_dir() or is_archive(path)):
+    if not (path.is_dir() or (is_archive(path) and not BINARY_SUFFIX.search(path.name))):
         if named or TABLE_SUFFIX.search(path.name):
-            yield from _sheets(Entry(root, str(path), opener_of(path), named, source, {}))
+            yield from _sheets(Entry(root, str(path), opener_of(path), named, source, root, {}))
         return
     tables = [m for m in walk(path) if TABLE_SUFFIX.search(m.name)]
     if named and not tables:
         raise InputError(
-            f"{path} holds no table (.csv, .tsv, .txt, .parquet, .xlsx or .gz). If it is a public "
+            f"{path} holds no table (.csv, .tsv, .txt, .parquet, .xlsx or .gz) or binary recording "
+            "(.gt3x, .cwa or .bin). If it is a public "
             f"dataset, pass --data=NAME:{path}; `hiosc datasets` lists the names."
         )
     neighbours = {root / member.name: member.open for member in tables}
     for member in tables:
         shown = f"{path.as_posix()}/{member.name}"
-        yield from _sheets(Entry(root / member.name, shown, member.open, False, source, neighbours))
+        entry = Entry(root / member.name, shown, member.open, False, source, root, neighbours)
+        yield from _sheets(entry)
 
 
 def _sheets(entry: Entry) -> Iterator[Entry]:
@@ -101,12 +137,16 @@ class FileName:
       session: What the files of one recording have in common; None if nothing marks it as a part.
       kind: The sensor that it names.
       worn: Which of the session's devices wrote it, if `export` wrote it.
+      is_copy: Whether it names a second version of the sensor, such as an uncalibrated one.
+      is_other: Whether it names something else that has axes, such as an orientation.
     """
 
     session: str | None = None
     kind: str = ""
     worn: str = ""
     export: Device | None = None
+    is_copy: bool = False
+    is_other: bool = False
 
 
 def parse_file_name(stem: str) -> FileName:
@@ -117,11 +157,17 @@ def parse_file_name(stem: str) -> FileName:
             named_kind = take_kind(words_of(stem))[0] and "sensor" not in parts.groupdict()
             if not named_kind:
                 return FileName(parts["session"], kind, "_".join(words_of(parts["device"])), device)
-    words = words_of(stem)
+    # Some apps add a letter, as in `accm`.
+    words = [re.sub(r"^(acc|gyr|mag)[a-z]$", r"\1", word) for word in unglued(words_of(stem))]
     kind, rest = take_kind(words)
     if kind and "rot" not in words:  # Too often short for an exercise.
-        return FileName("_".join(rest), kind)
-    return FileName("") if stem in SENSOR_LOGGER_FILES else FileName()
+        session = "_".join(word for word in rest if word not in COPY_WORDS)
+        return FileName(session, kind, is_copy=not COPY_WORDS.isdisjoint(rest))
+    if "inertial" in words:
+        return FileName("_".join(word for word in rest if word != "inertial"))
+    if words == ["wrist", "motion"]:  # Sensor Logger's watch.
+        return FileName("")
+    return FileName(is_other=bool(rest) and rest[-1] in OTHER_VECTORS - {"rotation"})
 
 
 def grouped(entries: Iterable[Entry]) -> list[list[Entry]]:

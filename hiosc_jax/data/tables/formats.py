@@ -1,4 +1,4 @@
-"""Opens text, Parquet, xlsx and DataFrames as tables."""
+"""Opens text, Parquet, xlsx, binary recordings and DataFrames as tables."""
 
 import csv
 import datetime
@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from hiosc_jax.data.binary.opening import binary_table
 from hiosc_jax.data.tables.decoding import file_chunks
 from hiosc_jax.data.tables.header import HeaderScore
 from hiosc_jax.data.tables.options import ReadOptions
@@ -23,8 +24,10 @@ from hiosc_jax.data.tables.text import text_table
 from hiosc_jax.errors import InputError
 
 MAX_WORKBOOK_BYTES = 2 << 30
+BINARY_SUFFIX = re.compile(r"\.(gt3x|(cwa|bin)(\.(gz|bz2|xz))?)$", re.IGNORECASE)
 TABLE_SUFFIX = re.compile(
-    r"(\.(csv|tsv|tab|txt|dat|log)(\.(gz|bz2|xz))?|\.(parquet|pq|xlsx|xlsm|gz))$", re.IGNORECASE
+    r"\.((csv|tsv|tab|txt|dat|log|cwa|bin)(\.(gz|bz2|xz))?|parquet|pq|xlsx|xlsm|gz|gt3x)$",
+    re.IGNORECASE,
 )
 _BLOCK_ROWS = 1 << 16
 
@@ -52,7 +55,10 @@ def file_table(
     if is_workbook(name) or sheet is not None:
         return text_table(_sheet_chunks(open_file, name, sheet), name, options, score)
     with open_file() as file:
-        start = file.read(8)
+        start = file.read(16)
+    # A name alone says little of a .bin file, so one that is text is read as such.
+    if BINARY_SUFFIX.search(name) and not re.match(rb"(?!Device Id)[ -~]{16}", start):
+        return binary_table(open_file, name)
     if start.startswith(b"PAR1"):
         batches = _parquet_batches(open_file, name)
         first = next(batches)

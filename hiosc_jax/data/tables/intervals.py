@@ -12,12 +12,13 @@ import pandas as pd
 import pyarrow as pa
 
 from hiosc_jax.data.tables.cells import NumberReader, as_text, clean_text
-from hiosc_jax.data.tables.clock import UNIX_RANGE_S, holds_dates, with_dates
+from hiosc_jax.data.tables.clock import with_dates
 from hiosc_jax.data.tables.dates import DAY_S, NO_TIME, DateReader, to_utc
 from hiosc_jax.data.tables.formats import file_table, frame_table, opener_of
 from hiosc_jax.data.tables.names import ROLES, split_unit
 from hiosc_jax.data.tables.options import ReadOptions
 from hiosc_jax.data.tables.table import Block, Table
+from hiosc_jax.data.tables.time_columns import UNIX_RANGE_S, holds_dates
 from hiosc_jax.data.tables.units import scale_of
 from hiosc_jax.errors import InputError, listed
 from hiosc_jax.files import PathLike

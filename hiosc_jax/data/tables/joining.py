@@ -1,14 +1,15 @@
 """Brings sensors that were saved in separate files onto one clock."""
 
+import collections
 import dataclasses
 import itertools
-import re
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from hiosc_jax.data.channels import sensors_of
 from hiosc_jax.data.resampling import MAX_HOLE_S
-from hiosc_jax.data.tables.clock import usual_step
+from hiosc_jax.data.tables.clock import Epoch, usual_step
 from hiosc_jax.data.tables.columns import channel_order
 from hiosc_jax.data.tables.pieces import Piece, by_recording
 from hiosc_jax.errors import InputError, listed
@@ -39,18 +40,8 @@ def joined(streams: Mapping[str, Iterator[Piece]]) -> Iterator[Piece]:
         recording, subject = (next(iter(names), None) for names in owners)
         for piece in itertools.chain([firsts[lead]], recordings[lead]):
             piece = dataclasses.replace(piece, recording=recording, subject=subject)
-            for follower in followers:
-                piece = follower.added_to(piece)
-            order = sorted(
-                range(len(piece.channels)), key=lambda i: channel_order(piece.channels[i].name)
-            )
             note = "Sensors in separate files were aligned by time, on the fastest one's clock."
-            yield dataclasses.replace(
-                piece,
-                values=piece.values[:, order],
-                channels=tuple(piece.channels[column] for column in order),
-                notes=(*piece.notes, note),
-            )
+            yield _followed(piece, followers, note)
         if any(follower.is_motion and not follower.overlaps for follower in followers):
             raise InputError(
                 f"{listed(streams)} are named as sensors of one session, but their times do not "
@@ -58,8 +49,79 @@ def joined(streams: Mapping[str, Iterator[Piece]]) -> Iterator[Piece]:
             )
 
 
+def on_one_clock(pieces: Iterator[Piece]) -> Iterator[Piece]:
+    """Does the same for one table whose sensors each have rows of their own."""
+    for recording in by_recording(pieces):
+        first = next(recording)
+        sensors = [
+            list(s.columns) for s in sensors_of([channel.name for channel in first.channels])
+        ]
+        filled = np.array([np.isfinite(first.values[:10_000, at]).any(1) for at in sensors])
+        motion = [first.channels[columns[0]].is_motion for columns in sensors]
+        lead = int(np.argmax(filled.mean(1).round(1) + motion))
+        others = ~filled[lead] & filled.any(0)
+        # Scattered through the table, and not just where the leading sensor was off for a while.
+        scattered = np.count_nonzero(others[1:] & filled[lead, :-1]) > max(4, 0.02 * len(others))
+        rest = itertools.chain([first], recording)
+        if not (scattered and motion[lead] and filled.any(1).all()):
+            yield from rest
+            continue
+        streams = list(map(_readings_of, sensors, _copies(rest, len(sensors))))
+        firsts = [next(stream) for stream in streams]
+        followers = [
+            _Follower(firsts[i], streams[i], firsts[lead]) for i in range(len(firsts)) if i != lead
+        ]
+        for piece in itertools.chain([firsts[lead]], streams[lead]):
+            note = "Sensors on separate rows were aligned by time, on the fastest one's clock."
+            yield _followed(piece, followers, note)
+
+
+def _copies(pieces: Iterator[Piece], count: int) -> list[Iterator[Piece]]:
+    """Like `itertools.tee`, which would hold on to dozens of pieces."""
+    queues = [collections.deque[Piece]() for _ in range(count)]
+
+    def copy(own: collections.deque[Piece]) -> Iterator[Piece]:
+        while True:
+            if not own and (piece := next(pieces, None)):
+                for queue in queues:
+                    queue.append(piece)
+            if not own:
+                return
+            yield own.popleft()
+
+    return list(map(copy, queues))
+
+
+def _readings_of(columns: list[int], pieces: Iterator[Piece]) -> Iterator[Piece]:
+    for piece in pieces:
+        values, channels = piece.values[:, columns], tuple(piece.channels[at] for at in columns)
+        if (rows := np.isfinite(values).any(1)).any():
+            yield dataclasses.replace(piece, values=values, channels=channels).keep(rows)
+
+
+def _followed(piece: Piece, followers: list["_Follower"], note: str) -> Piece:
+    for follower in followers:
+        piece = follower.added_to(piece)
+    order = sorted(range(len(piece.channels)), key=lambda i: channel_order(piece.channels[i].name))
+    return dataclasses.replace(
+        piece,
+        values=piece.values[:, order],
+        channels=tuple(piece.channels[column] for column in order),
+        notes=(*piece.notes, note),
+    )
+
+
 def _is_motion(piece: Piece) -> bool:
-    return any(re.search(r"(acc|gyro|gravity)_[xyz]$", channel.name) for channel in piece.channels)
+    return any(channel.is_motion for channel in piece.channels)
+
+
+def _shift_s(epoch: Epoch, lead: Epoch) -> float:
+    """What brings seconds from `epoch` to seconds from `lead`."""
+    by_date = epoch.base_s - lead.base_s
+    if epoch.own_s is None or lead.own_s is None:
+        return by_date
+    # The dates are those of arrival. They only tell whether one device's clock stamped both.
+    return epoch.own_s - lead.own_s if abs(epoch.own_s - lead.own_s - by_date) < 10 else by_date
 
 
 def _claim_to_lead(piece: Piece) -> tuple[bool, float]:
@@ -73,7 +135,7 @@ class _Follower:
 
     def __init__(self, first: Piece, later: Iterator[Piece], lead: Piece) -> None:
         self.is_motion, self.overlaps = _is_motion(first), False
-        self._later, self._shift_s = later, first.epoch.base_s - lead.epoch.base_s
+        self._later, self._shift_s = later, _shift_s(first.epoch, lead.epoch)
         self._held = dataclasses.replace(first, time_s=first.time_s + self._shift_s)
         self._step_s = float(np.nan_to_num(usual_step(first.time_s[:10_000])))
 

@@ -1,6 +1,7 @@
 """Puts a log's intervals on the recordings that they are about."""
 
 from collections.abc import Callable
+from pathlib import PurePosixPath
 
 import numpy as np
 
@@ -19,7 +20,7 @@ _SLACK_S = 1e-5
 class Labeller:
     """Applies one log to each recording in turn, and checks that every row found its own."""
 
-    def __init__(self, log: Log, activities: Spellings, warn: Callable[[str], None]) -> None:
+    def __init__(self, log: Log, activities: Spellings, warn: Callable[..., None]) -> None:
         self._log, self._activities, self._warn = log, activities, warn
         self._subjects = log.rows["subject"].map(loose_key)
         self._owners = np.full(len(log.rows), "", object)
@@ -28,6 +29,14 @@ class Labeller:
         self._repeats_daily = False
         for note in log.notes:
             warn(f"{log.name}: {note}")
+
+    def mentions(self, path: PurePosixPath) -> bool:
+        """Whether a row may be about the file at `path`, or about the folder that it is in."""
+        for named in set(self._log.rows["recording"]):
+            stem = TABLE_SUFFIX.sub("", named.rpartition("/")[2])
+            if stem == path.parent.name or path.name.startswith(stem):
+                return True
+        return False
 
     def start(
         self, first: Recording, epoch: Epoch, origin_s: float, alias: str | None
@@ -76,8 +85,9 @@ class Labeller:
                 self._rows[times] /= 60
             if epoch.kind == "elapsed" and abs(origin_s) > 1:
                 self._warn(
-                    f"Times in {log.name} count from a recording's first sample, although the time "
-                    f"column of {first.name!r} starts at {origin_s:g}."
+                    f"Times in {log.name} count from a recording's first sample, although its time "
+                    f"column starts at {origin_s:g}.",
+                    first.name,
                 )
             return
         if start is None and log.clock != "day":

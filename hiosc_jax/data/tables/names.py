@@ -6,7 +6,7 @@ import re
 import unicodedata
 
 from hiosc_jax.data.channels import AXES
-from hiosc_jax.data.tables.units import is_unit, scale_of
+from hiosc_jax.data.tables.units import is_angle, is_unit, scale_of
 
 # Spellings, without case or punctuation. Where a table has several, the earliest here is used.
 _ROLE_WORDS = {
@@ -30,16 +30,41 @@ _ROLE_WORDS = {
 ROLES = {role: words.split() for role, words in _ROLE_WORDS.items()}
 _KINDS = {
     "linacc": "linacc linaccel lacc freeacc useracc linearacceleration useracceleration",
-    "acc": "acc accel accl acce acceleration accelerometer accelero beschleunigung versnelling",
+    "acc": "acc accel accl acce beschleunigung versnelling 加速度",
     "gravity": "gravity grav",
-    "gyro": "gyro gyr gyroscope gyroskop rot rotationrate angularvelocity angularrate angvel omega",
-    "mag": "mag magn magnet magneto magnetometer magnetic magneticfield",
+    "gyro": (
+        "gyro gyr giro rot rotationrate angularvelocity angularrate angularspeed angvel "
+        "omega 角速度"
+    ),
+    "mag": "mag magn magneticfield compass 磁场",
     "pressure": "pressure airpressure baro barometer barometricpressure",
 }
 _KIND_BY_WORD = {word: kind for kind, words in _KINDS.items() for word in words.split()}
+# How the sensors' full names begin, in many languages and misspellings.
+_KIND_BY_STEM = {"ac+[eé]l+[eé]r": "acc", "g[iy]ros[ck]": "gyro", "magn[eé]t": "mag"}
 _KIND_BY_LETTER = {"a": "acc", "g": "gyro", "w": "gyro", "m": "mag"}
 _WITHOUT_GRAVITY = ("linear", "lin", "user", "free")
-_FILLERS = ("axis", "raw", "data", "value", "values", "attr", "total", "cal", "calibrated")
+
+
+def _set_of(words: str) -> frozenset[str]:
+    return frozenset(words.split())
+
+
+_FILLERS = _set_of("axis raw data value values attr total cal calibrated field float double")
+# These mark a second version of a sensor's readings.
+COPY_WORDS = _set_of("uncalibrated uncal filtered filt smoothed bias earth world global highg")
+STATISTIC_WORDS = _set_of("mean avg median std sd var variance covariance min max rms")
+# Other things that have an x, a y and a z.
+OTHER_VECTORS = _set_of(
+    "orientation attitude rotation quaternion quaternions quat element euler angle angles position "
+    "positions pos location gps velocity vel displacement force"
+)
+BODY_WORDS = _set_of(
+    "left right l r head ear neck chest torso trunk back waist hip pelvis pocket belt shoulder arm "
+    "forearm elbow wrist hand finger leg thigh knee shank shin ankle foot shoe phone watch"
+)
+ACCELERATIONS = ("acc", "linacc", "gravity")
+MOTIONS = (*ACCELERATIONS, "gyro")
 KIND_ORDER = ("acc", "linacc", "gravity", "gyro", "mag", "pressure")
 
 
@@ -52,6 +77,7 @@ class Meaning:
       rank: Among columns of one role, the lowest is used.
       kind: Empty for a bare axis such as `x` or `back_x`.
       abbreviated: Whether the kind comes from one letter, as in `gx`.
+      by_unit: Whether the kind comes from the unit alone, as in `x (g)`.
     """
 
     role: str = ""
@@ -61,6 +87,7 @@ class Meaning:
     axis: str = ""
     unit: str = ""
     abbreviated: bool = False
+    by_unit: bool = False
 
     @property
     def is_channel(self) -> bool:
@@ -82,6 +109,7 @@ def words_of(name: str) -> list[str]:
     ['left', 'wrist', 'acc', 'x']
     """
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name)
+    spaced = re.sub(r"(?<=[\u3040-\ud7af])(?=[A-Za-z])", " ", spaced)  # Scripts with no spaces.
     return re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", spaced).lower())
 
 
@@ -99,28 +127,39 @@ def split_unit(name: str) -> tuple[list[str], str]:
     return words_of(name), ""
 
 
+def _kind_of(word: str) -> str:
+    stems = (kind for stem, kind in _KIND_BY_STEM.items() if re.match(stem, word))
+    return _KIND_BY_WORD.get(word) or next(stems, "")
+
+
 def take_kind(words: list[str]) -> tuple[str, list[str]]:
     """The kind of sensor that some words name, and the other words."""
-    for length in (2, 1):
+    for length, kind_of in ((2, _KIND_BY_WORD.get), (1, _kind_of)):
         # From the end, since a device's name comes first and may be anything.
         for start in reversed(range(len(words) - length + 1)):
-            if kind := _KIND_BY_WORD.get("".join(words[start : start + length])):
+            if kind := kind_of("".join(words[start : start + length])):
                 before, after = words[:start], words[start + length :]
                 if kind == "acc" and before and before[-1] in _WITHOUT_GRAVITY:
                     kind, before = "linacc", before[:-1]
                 elif kind == "acc" and before[-1:] == ["gravity"]:
                     kind, before = "gravity", before[:-1]
-                return kind, [word for word in before + after if word not in _FILLERS]
+                rest = [word for word in before + after if _kind_of(word) != kind]
+                return kind, [word for word in rest if word not in _FILLERS]
     return "", [word for word in words if word not in _FILLERS]
 
 
-def _unglued(word: str) -> list[str]:
-    """Parts `accx`, `xacc` and `acc1`."""
-    for pattern in (r"([a-z]+?)(\d*)([xyz]?)(\d*)", r"([xyz])([a-z]+)"):
-        parts = re.fullmatch(pattern, word)
-        if parts and word not in _KIND_BY_WORD and _KIND_BY_WORD.keys() & parts.groups():
-            return [part for part in parts.groups() if part]
-    return [word]
+def unglued(words: list[str]) -> list[str]:
+    """Parts `accx`, `xacc` and `acc1`, and joins `high g`."""
+
+    def parted(word: str) -> list[str]:
+        for pattern in (r"([a-z]+?)(\d*)([xyz]?)(\d*)", r"([xyz])([a-z]+)"):
+            parts = re.fullmatch(pattern, word)
+            if parts and word not in _KIND_BY_WORD and any(map(_kind_of, parts.groups())):
+                return [part for part in parts.groups() if part]
+        return [word]
+
+    joined = re.sub(r"\bhigh g\b", "highg", " ".join(words))
+    return [part for word in joined.split() for part in parted(word)]
 
 
 @functools.lru_cache(maxsize=4096)
@@ -142,8 +181,7 @@ def meaning_of(name: str) -> Meaning:
             if spelling in spellings:
                 unit = unit or (spelling if scale_of("time", spelling) else "")
                 return Meaning(role, spellings.index(spelling), unit=unit)
-    words = [part for word in words for part in _unglued(word)]
-    kind, rest = take_kind(words)
+    kind, rest = take_kind(unglued(words))
     if kind == "pressure":
         return Meaning(device="_".join(rest), kind=kind, unit=unit)
     short = re.fullmatch(r"(.*?)(?:^|_)([agwm])_?([xyz])(\d*)", "_".join(rest))
@@ -155,12 +193,11 @@ def meaning_of(name: str) -> Meaning:
     if not axes:
         return Meaning()
     axis = rest.pop(axes[-1])
-    kind = kind or next(
-        (
-            k
-            for k in ("acc", "gyro", "mag")
-            if scale_of(k, unit) and unit not in ("deg", "rad", "°")
-        ),
-        "",
-    )
-    return Meaning(device="_".join(rest), kind=kind, axis=axis, unit=unit)
+    if kind:
+        return Meaning(device="_".join(rest), kind=kind, axis=axis, unit=unit)
+    if is_angle(unit):
+        return Meaning()
+    kind = next((kind for kind in ("acc", "gyro", "mag") if scale_of(kind, unit)), "")
+    if not kind and OTHER_VECTORS.intersection(rest):
+        return Meaning()
+    return Meaning(device="_".join(rest), kind=kind, axis=axis, unit=unit, by_unit=bool(kind))

@@ -3,12 +3,13 @@
 import codecs
 import dataclasses
 import math
+import shlex
 import zoneinfo
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hiosc_jax.data.tables.units import TIME_UNITS, scale_of_option
-from hiosc_jax.errors import InputError, unknown_choice
+from hiosc_jax.errors import InputError, listed, unknown_choice
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -59,6 +60,13 @@ class ReadOptions:
                 "cp1252, cp1251, gbk or shift_jis."
             ) from None
 
+    @property
+    def about_tables(self) -> str:
+        """Says which of the given options mean nothing to data that is not a table; or ""."""
+        names = ("rate_hz", "acc_unit", "gyro_unit", "columns", "time_unit")
+        given = [f"--{name}" for name in names if getattr(self, name) is not None]
+        return f"{listed(given)} did not apply" if given else ""
+
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> "ReadOptions":
         """Takes options as flags spell them too; None stands for the default."""
@@ -76,6 +84,11 @@ class ReadOptions:
         if len(options["labels"]) < len(labels):
             options.setdefault("path_pattern", "{activity}/*")
         return cls(**options)
+
+
+def flag(name: str, value: str) -> str:
+    """A flag for advice, quoted so that it can be typed as it stands."""
+    return f"--{name}={shlex.quote(value)}"
 
 
 def _names_folders(source: object) -> bool:

@@ -42,6 +42,12 @@ class Piece:
     shared: bool
     notes: tuple[str, ...]
 
+    def keep(self, rows: np.ndarray) -> "Piece":
+        labels = None if self.labels is None else self.labels[rows]
+        return dataclasses.replace(
+            self, time_s=self.time_s[rows], values=self.values[rows], labels=labels
+        )
+
 
 def table_pieces(reader: RowReader, *, whole: bool) -> Iterator[Piece]:
     """Yields a table's recordings in order of first appearance, each `whole` or in pieces."""
@@ -69,7 +75,7 @@ def table_pieces(reader: RowReader, *, whole: bool) -> Iterator[Piece]:
                 "an earlier recording or subject goes on here, after the rows of another. In a "
                 "long table or a stream, keep the rows of each recording together.",
             )
-        if reader.clock.rate_hz:
+        if reader.clock.time is None and reader.clock.rate_hz:
             rows = dataclasses.replace(
                 rows, time_s=(counted + np.arange(len(rows))) / reader.clock.rate_hz
             )

@@ -10,15 +10,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hiosc_jax.data.channels import sensors_of
-from hiosc_jax.data.tables.cells import NumberReader, Spellings, as_text
-from hiosc_jax.data.tables.clock import Clock
+from hiosc_jax.data.tables.cells import NumberReader, Spellings
 from hiosc_jax.data.tables.columns import find_layout
-from hiosc_jax.data.tables.names import Meaning, words_of
-from hiosc_jax.data.tables.options import ReadOptions
+from hiosc_jax.data.tables.names import Meaning
+from hiosc_jax.data.tables.options import ReadOptions, flag
+from hiosc_jax.data.tables.stacking import unstacked
 from hiosc_jax.data.tables.table import Block, NoSignalError, Table
-from hiosc_jax.errors import InputError
-
-_SOURCE_WORDS = {"sensor", "device", "type", "position", "placement", "location", "node", "id"}
+from hiosc_jax.data.tables.timing import open_clock
+from hiosc_jax.errors import listed
 
 
 @dataclasses.dataclass(frozen=True)
@@ -69,17 +68,22 @@ class RowReader:
     def __init__(
         self, table: Table, options: ReadOptions, vocabulary: Vocabulary, file_sensor: Meaning
     ) -> None:
-        self.table, self.vocabulary = table, vocabulary
         first = next(table.blocks, None)
         if first is None:
             raise NoSignalError(f"{table.name} has a header but no rows. Export it again.")
-        self._refuse_summaries(first)
+        _refuse_summaries(table, first)
         self.layout = find_layout(table, first, options, file_sensor)
         while table.live and not self._shows_the_rate(first) and (more := next(table.blocks, None)):
             first = first.followed_by(more)
-        self._refuse_stacked_sensors(first)
+        if parted := unstacked(table, first, self.layout):
+            table, first = parted
+            self.layout = find_layout(table, first, options, Meaning())
+        self.table, self.vocabulary = table, vocabulary
         self._numbers = NumberReader(table, first, options.decimal)
-        self.clock = Clock(table, self.layout, options, self._numbers)
+        self.clock, timing = open_clock(table, first, self.layout, options, self._numbers)
+        used = {*timing, *self.layout.roles.values(), *(c.column for c in self.layout.channels)}
+        if unused := [name for at, name in enumerate(table.header) if name and at not in used]:
+            table.notes.add(f"Columns not used: {listed(unused, 12)}. --columns can name them.")
         self._blocks = itertools.chain([first], table.blocks)
         self._owner_above = {"recording": -1, "subject": -1}
 
@@ -89,40 +93,14 @@ class RowReader:
                 yield rows
 
     def _shows_the_rate(self, block: Block) -> bool:
-        column = self.layout.roles.get("time")
-        return column is None or len(block.lines) > 5000 or len(block.columns[column].unique()) > 2
-
-    def _refuse_summaries(self, first: Block) -> None:
-        device = self.table.device
-        row = "\t".join(str(column[0]) for column in first.columns) if device else ""
-        if device and device.summary and re.search(device.summary, f"{self.table.preamble}\n{row}"):
-            raise InputError(
-                f"{self.table.name} holds {device.name} epoch summaries, not samples. Export the "
-                "raw data."
-            )
-
-    def _refuse_stacked_sensors(self, first: Block) -> None:
-        """Rows of several sensors in turn would pass for one sensor at a higher rate."""
-        for column, name in enumerate(self.table.header):
-            words = set(words_of(name))
-            if (
-                words & _SOURCE_WORDS
-                and words <= {*_SOURCE_WORDS, "name"}
-                and column not in self.layout.roles.values()
-            ):
-                codes = as_text(first.columns[column]).dictionary_encode().indices.to_numpy()
-                if 0 < codes.max() < min(20, len(codes) / 3) and np.mean(np.diff(codes) != 0) > 0.1:
-                    raise InputError(
-                        f"{self.table.name}: column {name!r} shows that the rows come from several "
-                        "sensors in turn. Give each sensor columns or a file of its own, or pass "
-                        f"--columns=recording={name} to read them as separate recordings."
-                    )
+        times = [block.columns[time.column] for time in self.layout.times[:1]]
+        return len(block.lines) > 5000 or all(len(column.unique()) > 2 for column in times)
 
     def _filled_rows(self, block: Block) -> Block:
         """Drops blank rows and remarks: those with no digit in the time or in any channel."""
         columns = [channel.column for channel in self.layout.channels]
-        timed = "time" in self.layout.roles
-        columns = [self.layout.roles["time"], *columns] if timed else [*range(len(block.columns))]
+        timed = self.clock.time
+        columns = [timed.column, *columns] if timed else [*range(len(block.columns))]
         blank = np.ones(len(block.lines), bool)
         for cells in (block.columns[column] for column in columns):
             if cells.type != pa.string():
@@ -164,11 +142,12 @@ class RowReader:
         if timed.all():
             return rows
         lost = block.lines[~timed & np.isfinite(values).any(1)]
-        if len(lost) > max(10, count / 2):
+        if self.clock.time and len(lost) > max(10, count / 2):
+            left_out = flag("columns", f"-={self.table.header[self.clock.time.column]}")
             raise self.table.fault(
                 lost[0],
                 "this and most other rows have no time. Fill in the column, or leave it out "
-                "(--columns=-=NAME) and pass --rate_hz.",
+                f"({left_out}) and pass --rate_hz.",
             )
         notes.tally("Skipped rows that have no time", lost)
         return rows[timed]
@@ -184,6 +163,15 @@ class RowReader:
             self.table.notes.tally(repair, block.lines[empty & (codes >= 0)])
         self._owner_above[role] = codes[-1]
         return codes
+
+
+def _refuse_summaries(table: Table, first: Block) -> None:
+    device = table.device
+    row = "\t".join(str(column[0]) for column in first.columns) if device else ""
+    if device and device.summary and re.search(device.summary, f"{table.preamble}\n{row}"):
+        raise NoSignalError(
+            f"{table.name} holds {device.name} epoch summaries, not samples. Export the raw data."
+        )
 
 
 def _mask(flags: pa.Array) -> np.ndarray:

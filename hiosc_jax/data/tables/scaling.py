@@ -1,23 +1,70 @@
 """Brings a recording to SI units and to acceleration that includes gravity."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from hiosc_jax.data.channels import AXES, GRAVITY, Sensor, sensors_of
-from hiosc_jax.data.tables.clock import usual_step
-from hiosc_jax.data.tables.columns import channel_order
+from hiosc_jax.data.tables.clock import FASTEST_HZ, SLOWEST_HZ, usual_step
+from hiosc_jax.data.tables.columns import Channel, channel_order
+from hiosc_jax.data.tables.names import ACCELERATIONS, BODY_WORDS
+from hiosc_jax.data.tables.options import flag
+from hiosc_jax.data.tables.physics import Size
 from hiosc_jax.data.tables.pieces import Piece
-from hiosc_jax.data.tables.table import Notes
-from hiosc_jax.data.tables.units import resting_magnitude
-from hiosc_jax.errors import InputError
+from hiosc_jax.data.tables.table import NoSignalError, Notes
+from hiosc_jax.data.tables.verdicts import (
+    Rotation,
+    Verdict,
+    judge_acceleration,
+    judge_letter_g,
+    judge_linear,
+)
+from hiosc_jax.errors import InputError, listed
 
 # Units are judged on this many readings, so that reading whole or in pieces makes no difference.
 _JUDGED_SAMPLES = 20_000
-# Turning averages gravity away, and swinging an arm adds to it.
-_LEAST_G, _MOST_G = 0.45, 2.2
-# Just over 2000 deg/s, the widest range of common gyroscopes.
-_FASTEST_RAD_S = 36.0
+# Each kind is judged after those that it is measured against.
+_JUDGING_ORDER = ("gravity", "acc", "linacc", "gyro")
+# How far to look through other recordings: so many pieces, or so many samples.
+_SURVEYED_PIECES, _SURVEYED_SAMPLES = 60, 2_000_000
+
+
+class Precedents:
+    """The clear verdicts so far, by the columns that they are about.
+
+    One device has one unit, so these settle what a single recording leaves open.
+    """
+
+    def __init__(self) -> None:
+        self._verdicts: dict[tuple[Channel, ...], Verdict] = {}
+        self._unseen: Iterator[Piece] = iter(())
+        self._pieces = self._samples = 0
+
+    def may_consult(self, pieces: Iterable[Piece]) -> None:
+        """Offers a second, lazy reading of the data that is about to be read."""
+        self._unseen, self._pieces, self._samples = iter(pieces), 0, 0
+
+    def record(self, channels: tuple[Channel, ...], verdict: Verdict) -> None:
+        self._verdicts[channels] = verdict
+
+    def find(self, channels: tuple[Channel, ...], *, search: bool) -> Verdict | None:
+        while search and channels not in self._verdicts and (piece := self._next()):
+            found = Precedents()
+            try:
+                Scaler("", None, found).judge(piece)
+            except InputError:  # It is raised again when that recording's turn comes.
+                continue
+            self._verdicts = found._verdicts | self._verdicts
+        return self._verdicts.get(channels)
+
+    def _next(self) -> Piece | None:
+        if self._pieces >= _SURVEYED_PIECES or self._samples >= _SURVEYED_SAMPLES:
+            return None
+        piece = next(self._unseen, None)
+        self._pieces += 1
+        self._samples += len(piece.time_s) if piece else 0
+        return piece
 
 
 class Scaler:
@@ -26,76 +73,187 @@ class Scaler:
     Args:
       name: What messages call the recording.
       sensors: The user's selection, which can ask for what is otherwise left out.
-      earlier: The scales found in the table's earlier recordings, by sensor; it is updated.
+      precedents: Is consulted where the readings leave something open, and is added to.
     """
 
-    def __init__(self, name: str, sensors: Sequence[str] | None, earlier: dict[str, float]) -> None:
+    def __init__(self, name: str, sensors: Sequence[str] | None, precedents: Precedents) -> None:
         self.notes = Notes()
-        self._name, self._wanted, self._earlier = name, " ".join(sensors or ()), earlier
-        self._scales: dict[str, float] = {}
+        self._name, self._wanted, self._precedents = name, " ".join(sensors or ()), precedents
+        self._names: list[str] = []
+        self._scales: dict[int, float] = {}
+        self._has_begun = False
 
     def convert(self, piece: Piece) -> tuple[np.ndarray, tuple[str, ...]]:
         """The piece's `[samples, channels]` values in SI units, and its channels."""
-        names = [channel.name for channel in piece.channels]
-        scales = np.ones(len(names), np.float32)
-        # Gravity-free acceleration shows no unit, so it comes last and takes its neighbour's.
-        for sensor in sorted(sensors_of(names), key=lambda sensor: sensor.kind == "linacc"):
-            stated = [piece.channels[column].scale for column in sensor.columns]
-            if sensor.name not in self._scales:
-                self._judge(sensor, piece, next(filter(None, stated), None))
-            scales[list(sensor.columns)] = [s or self._scales.get(sensor.name, 1) for s in stated]
-        return self._with_gravity(piece.values * scales, names)
+        self.judge(piece)
+        scales = [self._scales.get(at, c.scale or 1.0) for at, c in enumerate(piece.channels)]
+        return self._with_gravity(piece.values * np.array(scales, np.float32), self._names)
 
-    def _judge(self, sensor: Sensor, piece: Piece, stated: float | None) -> None:
-        values = piece.values[:, sensor.columns]
-        rows = np.flatnonzero(np.isfinite(values).all(1) & values.any(1))[:_JUDGED_SAMPLES]
-        if not len(rows):
-            return
-        values, scale = values[rows], stated or 1.0
-        if sensor.kind in ("acc", "gravity") and len(sensor.columns) == 3:
-            rest = resting_magnitude(values, 1 / usual_step(piece.time_s[rows]))
-            guessed = piece.channels[sensor.columns[0]].guessed
-            scale = stated or self._acceleration_scale(sensor, values, rest, guessed)
-            if not _LEAST_G < rest * scale / GRAVITY < _MOST_G:
-                self.notes.add(
-                    f"{sensor.name} rests at {rest * scale:.3g} m/s^2, not near 9.81: gravity "
-                    "has been taken out, or the unit is another (--acc_unit)."
-                )
-        elif sensor.kind == "linacc" and not stated:
-            neighbours = (_sibling(sensor, kind) for kind in ("gravity", "acc"))
-            scale = next((self._scales[name] for name in neighbours if name in self._scales), 1.0)
+    def judge(self, piece: Piece) -> None:
+        """Settles each sensor for which this is the first piece with readings."""
+        if not self._has_begun:
+            self._names = self._as_one_device(piece.channels)
+            self._check_rate(piece)
+            for sensor in sensors_of(self._names):
+                if sensor.kind == "gyro" and piece.channels[sensor.columns[0]].guessed:
+                    self._judge_letter_g(sensor, piece)
+        for kind in _JUDGING_ORDER:
+            for sensor in sensors_of(self._names):
+                is_due = sensor.kind == kind and sensor.columns[0] not in self._scales
+                if is_due and len(_readings(piece, sensor)):
+                    judge = self._judge_gyro if kind == "gyro" else self._judge_acceleration
+                    judge(sensor, piece)
+        self._has_begun = True
+
+    def _as_one_device(self, channels: Sequence[Channel]) -> list[str]:
+        """Drops prefixes that differ from sensor to sensor, and so describe them, not devices."""
+        names = [channel.name for channel in channels]
+        sensors = [sensor for sensor in sensors_of(names) if len(sensor.columns) == 3]
+        turning = {sensor.device for sensor in sensors if sensor.kind == "gyro"}
+        moving = {sensor.device for sensor in sensors if sensor.kind in ACCELERATIONS}
+        places = {frozenset(BODY_WORDS.intersection(s.device.split("_"))) for s in sensors}
+        once_each = len({sensor.kind for sensor in sensors}) == len(sensors)
+        given = any(channels[s.columns[0]].chosen and s.device for s in sensors)
+        if given or not (turning and moving and once_each and len(places) == 1) or turning & moving:
+            return names
+        place = [word for word in sensors[0].device.split("_") if word in BODY_WORDS]
+        for sensor in sensors:
+            for column in sensor.columns:
+                names[column] = "_".join([*place, sensor.kind, names[column][-1]])
+        self.notes.add(f"{listed(s.name for s in sensors)} were taken for sensors of one device.")
+        return names
+
+    def _check_rate(self, piece: Piece) -> None:
+        rate_hz = 1 / usual_step(piece.time_s[:_JUDGED_SAMPLES])
+        unusual = rate_hz < SLOWEST_HZ or rate_hz > FASTEST_HZ
+        if unusual and len(piece.time_s) > 10 and any(c.is_motion for c in piece.channels):
+            self.notes.add(
+                f"A rate of {rate_hz:.3g} Hz is unusual for a body-worn motion sensor. If it is "
+                "wrong, pass --time_unit, or --rate_hz for a table with no time."
+            )
+
+    def _judge_letter_g(self, sensor: Sensor, piece: Piece) -> None:
+        alone = not any(self._beside(sensor, kind) for kind in ACCELERATIONS)
+        size = _size(piece, sensor)
+        verdict = size and judge_letter_g(size, alone=alone)
+        if verdict and not self._beside(sensor, "gravity"):
+            if not piece.channels[sensor.columns[0]].forced:
+                self._apply(sensor, piece, verdict)
+        elif alone:
+            self.notes.add(f"Took {_written(piece, sensor)} for a gyroscope; see --columns.")
+
+    def _judge_acceleration(self, sensor: Sensor, piece: Piece) -> None:
+        channel, size = piece.channels[sensor.columns[0]], _size(piece, sensor)
+        gravity, total = self._beside(sensor, "gravity"), self._beside(sensor, "acc")
+        verdict = None
+        if size and sensor.kind != "linacc":
+            beside = gravity and sensor.kind == "acc" and _size(piece, gravity)
+            own = judge_acceleration(channel, size, beside or None)
+            verdict = self._with_precedent(sensor, piece, own, search=True)
+        elif size and not (gravity or total):
+            verdict = self._with_precedent(sensor, piece, judge_linear(channel, size), search=False)
+        if verdict and verdict.kind != sensor.kind and not self._may_become(sensor, verdict.kind):
+            verdict = None
+        if size and not verdict and sensor.kind != "linacc" and not channel.scale:
+            self._refuse_if_unreadable(sensor, piece, size)
+        verdict = verdict or Verdict(sensor.kind, channel.scale or math.nan)
+        scale = verdict.scale
+        if math.isnan(scale):  # Without gravity it shows no unit, and takes its neighbour's.
+            neighbour = gravity or total if verdict.kind == "linacc" else None
+            scale = self._scales.get(neighbour.columns[0], 1.0) if neighbour else 1.0
             if scale != 1:
                 self.notes.add(
                     f"{sensor.name} was taken to be in the unit of the gravity beside it."
                 )
-        elif sensor.kind == "gyro" and np.quantile(np.abs(values), 0.99) * scale > _FASTEST_RAD_S:
+        if channel.guessed and channel.written:
+            self.notes.add(f"Took {_written(piece, sensor)} for acceleration; see --columns.")
+        self._apply(sensor, piece, Verdict(verdict.kind, scale, verdict.reason))
+        if not size or verdict.reason:
+            return
+        if verdict.kind != "linacc" and not size.may_be_gravity(scale):
             self.notes.add(
-                f"{sensor.name} is too fast to be in rad/s. If it is in degrees, pass "
-                "--gyro_unit=deg/s."
+                f"{sensor.name} rests at {size.rest * scale:.3g} m/s^2, not near 9.81: gravity "
+                "has been taken out, or the unit is another (--acc_unit)."
             )
-        self._scales[sensor.name] = self._earlier[sensor.name] = scale
+        elif verdict.kind == "linacc" and size.seconds >= 1 and size.is_plainly_gravity(scale):
+            self.notes.add(f"{sensor.name} seems to hold gravity. If so, name it acc in --columns.")
 
-    def _acceleration_scale(
-        self, sensor: Sensor, values: np.ndarray, rest: float, guessed: bool
-    ) -> float:
-        # With gravity, the mean magnitude is at least 1 g, and much of it points one way.
-        mean = float(np.linalg.norm(values, axis=1).mean())
-        plainly_g = _LEAST_G < rest < _MOST_G and 0.85 < mean < 2.5 * rest
-        if plainly_g or (mean < 4 and self._earlier.get(sensor.name) == GRAVITY):
-            self.notes.add(f"{sensor.name} has a magnitude near 1, so it was converted from g.")
-            return GRAVITY
-        if guessed and not _LEAST_G < rest / GRAVITY < _MOST_G:
-            raise InputError(
+    def _judge_gyro(self, sensor: Sensor, piece: Piece) -> None:
+        channel, rows = piece.channels[sensor.columns[0]], _readings(piece, sensor)
+        down = self._beside(sensor, "gravity")
+        if not down or not np.diff(piece.values[rows][:, down.columns], axis=0).any():
+            down = self._beside(sensor, "acc")
+        size = down and _size(piece, down)
+        usable = down and size and size.may_be_gravity(self._scales.get(down.columns[0], 1.0))
+        acceleration = piece.values[rows][:, down.columns] if down and usable else None
+        rates = piece.values[rows][:, sensor.columns]
+        rotation = Rotation(channel, piece.time_s[rows], rates, acceleration)
+        verdict = self._with_precedent(sensor, piece, rotation.verdict(), search=not channel.scale)
+        verdict = verdict or Verdict("gyro", channel.scale or 1.0)
+        self._apply(sensor, piece, verdict)
+        if doubt := rotation.doubt(verdict.scale):
+            self.notes.add(f"{sensor.name} {doubt}")
+
+    def _with_precedent(
+        self, sensor: Sensor, piece: Piece, own: Verdict | None, *, search: bool
+    ) -> Verdict | None:
+        channels = tuple(piece.channels[column] for column in sensor.columns)
+        if own:
+            self._precedents.record(channels, own)
+            return own
+        other = self._precedents.find(channels, search=search and not channels[0].forced)
+        if other is None or not other.reason:
+            return other
+        size = _size(piece, sensor)
+        if other.kind == "acc" and size and not 0.5 < size.mean * other.scale / GRAVITY < 5:
+            return None
+        reason = "was read like the same columns elsewhere in the data, where it "
+        return Verdict(other.kind, other.scale, reason + other.reason)
+
+    def _may_become(self, sensor: Sensor, kind: str) -> bool:
+        """A recording's channels cannot change after its first piece, nor be there twice."""
+        return not self._has_begun and not self._beside(sensor, kind)
+
+    def _refuse_if_unreadable(self, sensor: Sensor, piece: Piece, size: Size) -> None:
+        channels = [piece.channels[column] for column in sensor.columns]
+        # Converters count in powers of two.
+        counts = 2 ** round(math.log2(max(size.rest, 1.0)))
+        worth = (
+            f"--acc_unit=1/{counts if abs(size.rest / counts - 1) < 0.15 else round(size.rest)}g"
+        )
+        if channels[0].guessed:
+            kinds = [
+                flag("columns", ",".join(f"{k}_{c.name[-1]}={c.written}" for c in channels))
+                if channels[0].written
+                else f"--columns with {k}_x, {k}_y and {k}_z"
+                for k in ("gyro", "linacc")
+            ]
+            as_counts = f"; for acceleration in counts, {worth}" * (size.rest > 5 * GRAVITY)
+            raise NoSignalError(
                 f"{self._name}: the columns x, y and z name no sensor, and do not look like "
-                "acceleration in g or m/s^2. Name them with --columns, as in "
-                "--columns=gyro_x=x,gyro_y=y,gyro_z=z, or pass --acc_unit."
+                f"acceleration in g or m/s^2. For a gyroscope pass {kinds[0]}; for acceleration "
+                f"without gravity, {kinds[1]}{as_counts}."
             )
-        if rest > 5 * GRAVITY:
+        if size.rest > 5 * GRAVITY:
             raise InputError(
-                f"{self._name}: {sensor.name} rests at {rest:.4g}, which is neither m/s^2 nor g. "
-                "Pass --acc_unit=mg, or what one count is worth, as in --acc_unit=1/256g."
+                f"{self._name}: {sensor.name} rests at {size.rest:.4g}, which is neither m/s^2 nor "
+                f"g. Pass what one count is worth, which going by gravity is {worth}."
             )
-        return 1.0
+
+    def _apply(self, sensor: Sensor, piece: Piece, verdict: Verdict) -> None:
+        if verdict.reason:
+            self.notes.add(f"{sensor.name} {verdict.reason}")
+        stated = piece.channels[sensor.columns[0]].scale
+        for column in sensor.columns:
+            own = piece.channels[column].scale
+            self._scales[column] = own if own and own != stated else verdict.scale
+            axis = self._names[column].removeprefix(sensor.name)
+            self._names[column] = _sibling(sensor, verdict.kind) + axis
+
+    def _beside(self, sensor: Sensor, kind: str) -> Sensor | None:
+        """The same device's sensor of that kind."""
+        name = _sibling(sensor, kind)
+        return next((other for other in sensors_of(self._names) if other.name == name), None)
 
     def _with_gravity(
         self, values: np.ndarray, names: list[str]
@@ -129,3 +287,19 @@ class Scaler:
 
 def _sibling(sensor: Sensor, kind: str) -> str:
     return sensor.name.removesuffix(sensor.kind) + kind
+
+
+def _written(piece: Piece, sensor: Sensor) -> str:
+    return listed(piece.channels[column].written for column in sensor.columns)
+
+
+def _readings(piece: Piece, sensor: Sensor) -> np.ndarray:
+    """The first rows in which a sensor has a reading."""
+    values = piece.values[:, sensor.columns]
+    return np.flatnonzero(np.isfinite(values).all(1) & values.any(1))[:_JUDGED_SAMPLES]
+
+
+def _size(piece: Piece, sensor: Sensor) -> Size | None:
+    if len(sensor.columns) != 3 or not len(rows := _readings(piece, sensor)):
+        return None
+    return Size.of(piece.values[rows][:, sensor.columns], 1 / usual_step(piece.time_s[rows]))

@@ -4,6 +4,7 @@ import dataclasses
 import logging
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from pathlib import PurePosixPath
 
 import numpy as np
 
@@ -15,9 +16,19 @@ from hiosc_jax.data.tables.labelling import Labeller
 from hiosc_jax.data.tables.options import ReadOptions
 from hiosc_jax.data.tables.pieces import Piece, by_recording
 from hiosc_jax.data.tables.rows import Vocabulary
-from hiosc_jax.data.tables.scaling import Scaler
+from hiosc_jax.data.tables.scaling import Precedents, Scaler
+from hiosc_jax.data.tables.table import gist
+from hiosc_jax.errors import listed
 
 _logger = logging.getLogger(__name__)
+_LOOKALIKE = "Subjects differ only by padding or punctuation"
+
+
+def _lookalike_note(pairs: str) -> str:
+    return (
+        f"{_LOOKALIKE}: {pairs}. If they are one person, spell them alike, or that person leaks "
+        "from training into testing."
+    )
 
 
 class Session:
@@ -25,6 +36,9 @@ class Session:
 
     def __init__(self, options: ReadOptions) -> None:
         self.options, self.vocabulary = options, Vocabulary()
+        self.precedents = Precedents()
+        self._subjects: dict[str, str] = {}
+        self._lookalikes: dict[str, str] = {}
         self._logged: set[str] = set()
         self._sources: dict[str, int] = {}
         self._first_subjects: dict[str, str | None] = {}
@@ -38,9 +52,12 @@ class Session:
 
     def warn(self, note: str, about: str = "") -> None:
         """Logs a note, unless one that differs only in its numbers has been logged."""
-        if (kind := re.sub(r"(?<![\w'])\d[\d.e+-]*", "", note)) not in self._logged:
+        if (kind := gist(note)) not in self._logged:
             self._logged.add(kind)
             _logger.warning("%s", f"{about}: {note}" if about else note)
+
+    def logs_mention(self, path: PurePosixPath) -> bool:
+        return any(labeller.mentions(path) for labeller in self._labellers)
 
     def from_pieces(
         self, pieces: Iterator[Piece], name: str, source: int, fields: Mapping[str, str]
@@ -53,16 +70,17 @@ class Session:
           source: Which of the user's sources it came from.
           fields: The `activity` and `subject` that its path gives, for want of such columns.
         """
-        earlier_scales: dict[str, float] = {}
-        for parts in by_recording(pieces):
-            scaler = Scaler(name, self.options.sensors, earlier_scales)
+        for number, parts in enumerate(by_recording(pieces)):
+            scaler = Scaler(name, self.options.sensors, self.precedents)
             for piece in parts:
+                # A date from another column holds only until the sensor's clock starts over.
+                epoch = Epoch() if number and piece.epoch.own_s is not None else piece.epoch
                 if piece.starts:
                     origin_s = float(piece.time_s[0])
                 values, channels = scaler.convert(piece)
                 time_s = piece.time_s - origin_s
                 rounded = np.round(time_s, 6)  # Dates in float64 are no finer than this.
-                if piece.epoch.kind == "date" and np.diff(rounded).all():
+                if epoch.kind == "date" and np.diff(rounded).all():
                     time_s = rounded
                 own = piece.recording or name
                 subject, labels = piece.subject, piece.labels
@@ -76,13 +94,14 @@ class Session:
                     values,
                     channels,
                     subject=subject,
-                    start_time=piece.epoch.date_at(origin_s),
+                    start_time=epoch.date_at(origin_s),
                     notes=tuple(dict.fromkeys((*piece.notes, *scaler.notes))),
                     continues=not piece.starts,
                 )
-                recording = self._placed(self._selected(recording), source, piece.epoch, origin_s)
+                recording = self._placed(self._selected(recording), source, epoch, origin_s)
                 for note in recording.notes:
-                    self.warn(note, name)
+                    if not note.startswith(_LOOKALIKE):
+                        self.warn(note, name)
                 yield self._labelled(recording, labels)
 
     def from_recordings(
@@ -105,6 +124,8 @@ class Session:
     def finish(self) -> None:
         for labeller in self._labellers:
             labeller.finish()
+        if self._lookalikes:
+            self.warn(_lookalike_note(listed(self._lookalikes.values(), 8)))
 
     def _selected(self, recording: Recording) -> Recording:
         kept = select_channels(recording.channels, self.options.sensors)
@@ -124,9 +145,24 @@ class Session:
                 logged = labeller.start(first, epoch, origin_s, alias)
                 if logged and not self._subject:
                     self._subject = self.vocabulary.subject.spelling(logged)
-        if (piece.name, piece.subject) == (self._name, self._subject):
+        placed = (self._name, self._subject, self._with_lookalike(piece.notes))
+        if (piece.name, piece.subject, piece.notes) == placed:
             return piece
-        return dataclasses.replace(piece, name=self._name, subject=self._subject)
+        return dataclasses.replace(piece, name=placed[0], subject=placed[1], notes=placed[2])
+
+    def _with_lookalike(self, notes: tuple[str, ...]) -> tuple[str, ...]:
+        """Adds a note if the subject is an earlier one but for padding or punctuation."""
+        if not (subject := self._subject):
+            return notes
+        parts = re.findall(r"\d+|[^\W\d_]", subject.casefold())
+        key = " ".join(part.lstrip("0") for part in parts)
+        if (other := self._subjects.setdefault(key, subject)) == subject:
+            return notes
+        pair = f"{other!r} and {subject!r}"
+        if _lookalike_note(pair) in notes:  # It was said when this recording was first read.
+            return notes
+        self._lookalikes[subject] = pair
+        return (*notes, _lookalike_note(pair))
 
     def _free_name(self, piece: Recording) -> str:
         name, number = piece.name, self._last_numbers.get(piece.name, 1)

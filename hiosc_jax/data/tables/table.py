@@ -1,9 +1,11 @@
 """The form that every file format is brought to: named columns, in blocks of rows."""
 
 import dataclasses
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from hiosc_jax.data.devices import Device
@@ -14,6 +16,11 @@ MAX_COLUMNS = 2000
 
 class NoSignalError(InputError):
     """A file is not a table of sensor readings. In a folder, such a file is passed over."""
+
+
+def gist(note: str) -> str:
+    """What notes that differ only in their figures have in common."""
+    return re.sub(r"(?<![\w'])\d[\d.e+-]*", "", note)
 
 
 class Notes:
@@ -66,6 +73,7 @@ class Table:
       device: The device that wrote it, if recognised.
       preamble: The text above the first row.
       live: Whether rows arrive as they are measured.
+      start: The local date and time that a column of durations counts from.
     """
 
     name: str
@@ -75,6 +83,7 @@ class Table:
     device: Device | None = None
     preamble: str = ""
     live: bool = False
+    start: pd.Timestamp | None = None
 
     def __post_init__(self) -> None:
         if len(self.header) > MAX_COLUMNS:

@@ -59,7 +59,9 @@ def text_table(
         after = f" after the {options.skip_rows} lines of --skip_rows" if options.skip_rows else ""
         raise NoSignalError(f"{name} is empty{after}. Export it again.")
     device = recognise_device("\n".join(lines[:120]))
-    header = find_header(lines, score, keyed=bool(device and device.unnamed_columns))
+    above = device.preamble_lines if device else 0
+    keyed = bool(device and device.unnamed_columns)
+    header = find_header([""] * above + lines[above:], score, keyed=keyed)
     if header is None:
         raise NoSignalError(
             f"{name} holds no table that can be read; it starts {head.decode().strip()[:60]!r}. "

@@ -1,16 +1,12 @@
-"""Units as people spell them, and what a signal's size says about its unit."""
+"""Units as people spell them."""
 
 import math
 import re
 import unicodedata
 
-import numpy as np
-
 from hiosc_jax.data.channels import GRAVITY
 from hiosc_jax.errors import InputError
 
-# Long enough for strides and repetitions to cancel out.
-_AVERAGED_S = 4.0
 _DAY_S = 86400.0
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
 TIME_UNITS |= {"days": _DAY_S, "excel": _DAY_S, "matlab": _DAY_S}
@@ -44,14 +40,16 @@ _SCALES = {
             "rpm": math.pi / 30,
         }
     ),
-    "mag": _spelt({"ut microtesla": 1.0, "nt": 1e-3, "mt": 1e3, "gauss": 100.0, "mgauss": 0.1}),
+    "mag": _spelt(
+        {"ut microtesla": 1.0, "nt": 1e-3, "mt": 1e3, "gauss g": 100.0, "mgauss mg": 0.1}
+    ),
     "pressure": _spelt({"hpa mbar millibar": 1.0, "pa": 0.01, "kpa": 10.0, "bar": 1000.0}),
     "time": _spelt(
         {
             "s sec secs second seconds": 1.0,
-            "ms msec millis millisecond milliseconds": 1e-3,
-            "us usec micros microseconds": 1e-6,
-            "ns nsec nanos nanoseconds": 1e-9,
+            "ms msec msecs millis millisec millisecond milliseconds": 1e-3,
+            "us usec usecs micros microsec microsecond microseconds": 1e-6,
+            "ns nsec nsecs nanos nanosec nanosecond nanoseconds": 1e-9,
             "min minutes": 60.0,
             "h hours": 3600.0,
         }
@@ -77,37 +75,33 @@ def scale_of(kind: str, unit: str) -> float | None:
     return _SCALES.get(kind, {}).get(_plain(unit))
 
 
+def is_angle(unit: str) -> bool:
+    return _plain(unit) in ("deg", "rad")
+
+
 def is_unit(text: str) -> bool:
     return _plain(text) in _UNSCALED or any(scale_of(kind, text) for kind in _SCALES)
 
 
-def scale_of_option(kind: str, text: str) -> float:
-    """The factor for `--acc_unit` or `--gyro_unit`, which may start with a count's worth.
+def scale_of_count(kind: str, text: str) -> float | None:
+    """As `scale_of`, for a unit that may start with what one count is worth.
 
-    >>> round(scale_of_option("acc", "1/256 g"), 4)
+    >>> round(scale_of_count("acc", "1/256 g"), 4)
     0.0383
     """
     number = r"\d*\.?\d+(?:e-?\d+)?"
     parts = re.fullmatch(rf"\s*(?:({number})(?:/({number}))?)?[\s*]*(.*)", str(text), re.S)
     assert parts
     scale, above, below = scale_of(kind, parts[3]), float(parts[1] or 1), float(parts[2] or 1)
-    if not (scale and above and below):
-        usual = {"acc": "m/s^2, g or mg", "gyro": "rad/s or deg/s"}[kind]
-        example = {"acc": "1/256g", "gyro": "0.061deg/s"}[kind]
-        raise InputError(
-            f"--{kind}_unit is {text!r}. Pass {usual}, or what one count is worth, as in {example}."
-        )
-    return scale * above / below
+    return scale * above / below if scale and below and 1e-12 < above / below < 1e6 else None
 
 
-def resting_magnitude(vectors: np.ndarray, rate_hz: float) -> float:
-    """The length of gravity in `[samples, 3]` acceleration: what is left after averaging.
-
-    NaN if there is no reading. Rows of zeros, as loggers write while asleep, are none.
-    """
-    vectors = vectors[np.isfinite(vectors).all(1) & vectors.any(1)]
-    if not len(vectors):
-        return math.nan
-    length = int(np.clip(np.nan_to_num(_AVERAGED_S * rate_hz), 1, len(vectors)))
-    spans = vectors[: len(vectors) // length * length].reshape(-1, length, 3)
-    return float(np.median(np.linalg.norm(spans.mean(1, dtype=np.float64), axis=1)))
+def scale_of_option(kind: str, text: str) -> float:
+    """The factor for `--acc_unit` or `--gyro_unit`."""
+    if scale := scale_of_count(kind, text):
+        return scale
+    usual = {"acc": "m/s^2, g or mg", "gyro": "rad/s or deg/s"}[kind]
+    example = {"acc": "1/256g", "gyro": "0.061deg/s"}[kind]
+    raise InputError(
+        f"--{kind}_unit is {text!r}. Pass {usual}, or what one count is worth, as in {example}."
+    )
