@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support.tables import assert_holds, clean_table, write
+from support.tables import assert_holds, clean_table, label_names, write
 
 from hiosc_jax.data.sources import read
 from hiosc_jax.errors import InputError
@@ -126,3 +126,54 @@ def test_a_restart_shows_on_a_clock_that_ticks_in_bursts():
 def test_rows_that_are_displaced_a_little_stay_one_recording(seed, reach):
     order = np.argsort(np.arange(300) + np.random.default_rng(seed).uniform(0, reach, 300))
     assert_holds(*read(CLEAN.iloc[order]), CLEAN)
+
+
+def test_dropped_packets_are_missing_samples_and_leave_the_rate():
+    kept = np.arange(300) % 20 < 15
+    (recording,) = read(CLEAN[kept])
+    assert recording.rate_hz == pytest.approx(50)
+    np.testing.assert_array_equal(np.isfinite(recording.values).all(1), kept[:295])
+    assert label_names(recording) == list(CLEAN["activity"][:295])
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        np.ceil(np.arange(300) / 50 * 64) / 64,
+        np.round(np.arange(300) / 80, 2),
+        np.arange(300) // 5 / 10 + np.arange(300) % 5 / 1000,
+        np.arange(300) / 50 + np.random.default_rng(0).uniform(0, 0.019, 300),
+    ],
+    ids=["timer", "rounded", "bursts", "jitter"],
+)
+def test_an_uneven_clock_has_dropped_nothing(times):
+    assert_holds(*read(CLEAN.assign(time=times)), CLEAN.assign(time=times))
+
+
+def test_a_packet_counter_shows_what_was_dropped(tmp_path):
+    table = CLEAN.assign(PacketCounter=(65500 + np.arange(300)) % 65536).drop(index=range(100, 150))
+    text = "Sample period (ms): 20\nStart time: 2024-05-01 10:00:00\n"
+    (recording,) = read(write(tmp_path, "a.csv", text + table.iloc[:, 1:].to_csv(index=False)))
+    assert_holds(recording, table)
+    assert recording.start_time == pd.Timestamp("2024-05-01 10:00")
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        {"sensor_time": np.arange(300) * 512},
+        {"ChipTime": 0},
+        {"device_time": np.arange(300) // 50},
+        {"delta_time": 20},
+    ],
+    ids=["odd ticks", "stopped", "coarse", "steps"],
+)
+def test_a_second_clock_that_is_no_good_is_left_alone(other):
+    assert_holds(*read(CLEAN.assign(**other)), CLEAN)
+
+
+def test_a_zone_by_its_name():
+    stamps = with_dates("2024-05-01 10:00").strftime("%Y-%m-%dT%H:%M:%S.%f")
+    for suffix in ("+0100 [Europe/London]", "[Europe/London]"):
+        (recording,) = read(CLEAN.assign(time=stamps + suffix))
+        assert recording.start_time.isoformat() == "2024-05-01T10:00:00+01:00"

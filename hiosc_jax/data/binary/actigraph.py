@@ -5,9 +5,9 @@ drops the ACTIVITY2 records of newer devices, stops at the padding that the form
 scales by 65,536 too much where a log has no parameters.
 """
 
-import functools
 import re
 import struct
+import sys
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -27,7 +27,15 @@ _ACTIVITY, _ACTIVITY2 = 0x00, 0x1A
 # A zip member's own header: mark, method, and the lengths of its name and extra field.
 _MEMBER = struct.Struct("<4s4xH16xHH")
 _COUNTS_A_G = (256.0, 341.0)
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError)
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    OSError,
+    ValueError,
+    RuntimeError,
+    struct.error,
+)
 
 
 def stretches(file: IO[bytes], name: str, notes: Notes) -> Iterator[Stretch]:
@@ -61,40 +69,37 @@ def _log(file: IO[bytes], name: str, notes: Notes) -> tuple[Iterator[bytes], byt
     """The content of `log.bin`, and that of `info.txt` if it is there."""
     try:
         archive = zipfile.ZipFile(file)
-        if "log.bin" not in archive.namelist():
-            raise InputError(
-                f"{name} is in ActiGraph's older format, or holds no log. Export it from ActiLife "
-                "as raw CSV."
-            )
-        info = archive.open("info.txt").read(1 << 16) if "info.txt" in archive.namelist() else b""
-        log = archive.open("log.bin")
-    except InputError:
-        raise
+        members = {member.filename: member for member in archive.infolist()}
+        info = archive.open("info.txt").read(1 << 16) if "info.txt" in members else b""
     except _DAMAGE:
+        # A zip that is cut off has lost the list of its members, but each has its own header.
         notes.add(CUT_OFF)
-        return _until_damage(_salvaged_log(file), notes), b""
-    return _until_damage(iter(functools.partial(log.read, _CHUNK_BYTES), b""), notes), info
+        file.seek(0)
+        return _member(
+            file, file.read(1 << 16).find(b"log.bin") - _MEMBER.size, sys.maxsize, notes
+        ), b""
+    if (log := members.get("log.bin")) is None:
+        raise InputError(
+            f"{name} is in ActiGraph's older format, or holds no log. Export it from ActiLife as "
+            "raw CSV."
+        )
+    return _member(file, log.header_offset, log.compress_size, notes), info
 
 
-def _until_damage(chunks: Iterator[bytes], notes: Notes) -> Iterator[bytes]:
+def _member(file: IO[bytes], offset: int, size: int, notes: Notes) -> Iterator[bytes]:
+    """A zip member's content as far as it is sound; `zipfile` would give all or nothing."""
     try:
-        yield from chunks
+        file.seek(offset)
+        _, method, name_length, extra_length = _MEMBER.unpack(file.read(_MEMBER.size))
+        file.read(name_length + extra_length)
+        inflater = zlib.decompressobj(-zlib.MAX_WBITS)
+        while not inflater.eof and (packed := file.read(min(size, _CHUNK_BYTES))):
+            size -= len(packed)
+            yield inflater.decompress(packed, _CHUNK_BYTES) if method else packed
+            while inflater.unconsumed_tail and not inflater.eof:
+                yield inflater.decompress(inflater.unconsumed_tail, _CHUNK_BYTES)
     except _DAMAGE:
-        notes.add("The file is damaged; what comes before the damage was read.")
-
-
-def _salvaged_log(file: IO[bytes]) -> Iterator[bytes]:
-    """The log of a zip that has lost its end, and with it the list of its members."""
-    file.seek(0)
-    start = file.read(1 << 16)
-    at = start.find(b"log.bin") - _MEMBER.size
-    if at < 0:
-        return
-    _, method, name_length, extra_length = _MEMBER.unpack_from(start, at)
-    file.seek(at + _MEMBER.size + name_length + extra_length)
-    inflater = zlib.decompressobj(-zlib.MAX_WBITS)
-    while not inflater.eof and (chunk := inflater.unconsumed_tail or file.read(_CHUNK_BYTES)):
-        yield inflater.decompress(chunk, _CHUNK_BYTES) if method else chunk
+        notes.add("The file is damaged, and the rest of it could not be read.")
 
 
 def _runs(chunks: Iterator[bytes], notes: Notes) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:

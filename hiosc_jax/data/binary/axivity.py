@@ -8,6 +8,8 @@ from hiosc_jax.data.binary.stretch import CUT_OFF, Stretch, decode
 from hiosc_jax.data.tables.table import Notes
 
 MARK = b"MD\xfc\x03"
+# By how many samples a block may end early or late: the sensor has a clock of its own.
+DRIFT_SAMPLES = 20
 _SECTOR_BYTES = 512
 _BLANK_HEADER = MARK.ljust(2 * _SECTOR_BYTES, b"\0")
 

@@ -8,6 +8,8 @@ from hiosc_jax.data.tables.table import Notes
 from hiosc_jax.errors import InputError
 
 MARK = b"Device Identity"
+# The stated rate is rounded, so a page may end a fraction of a sample early or late.
+DRIFT_SAMPLES = 0.5
 _PAGE_MARK = b"Recorded Data"
 _SAMPLE_DIGITS, _PAGE_DIGITS = 12, 3600
 _HEADER_LINES = 59

@@ -50,7 +50,8 @@ def _stretches(open_file: Callable[[], IO[bytes]], name: str, notes: Notes) -> I
         for maker in (axivity, geneactiv):
             if start.startswith(maker.MARK):
                 content = itertools.chain([start], chunks)
-                yield from _evenly_timed(_alike(maker.stretches(content, name, notes)))
+                found = _alike(maker.stretches(content, name, notes))
+                yield from _evenly_timed(found, maker.DRIFT_SAMPLES)
                 return
     raise NoSignalError(
         f"{name} is not a recording of ActiGraph (.gt3x), Axivity (.cwa) or GENEActiv (.bin). "
@@ -66,7 +67,7 @@ def _alike(stretches: Iterator[Stretch]) -> Iterator[Stretch]:
             yield stretch
 
 
-def _evenly_timed(stretches: Iterator[Stretch]) -> Iterator[Stretch]:
+def _evenly_timed(stretches: Iterator[Stretch], drift_samples: float) -> Iterator[Stretch]:
     """Spreads each block's samples up to the start of the next.
 
     They come at the nominal rate from their block's stamp, but a sensor runs a few percent fast or
@@ -84,7 +85,7 @@ def _evenly_timed(stretches: Iterator[Stretch]) -> Iterator[Stretch]:
         counts = np.diff(starts, append=len(time_ns))
         slack = np.append(steps[starts[1:] - 1] - nominal, 0)
         # More than that is a gap, or a clock that was set.
-        slack[np.abs(slack) > 0.15 * nominal * np.minimum(counts, 150)] = 0
+        slack[np.abs(slack) > nominal * np.minimum(counts / 5, drift_samples)] = 0
         within = np.arange(len(time_ns)) - np.repeat(starts, counts)
         even = time_ns + (within * np.repeat(slack / counts, counts)).astype(np.int64)
         # The last block waits for the one after it.

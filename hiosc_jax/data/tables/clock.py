@@ -139,6 +139,13 @@ class Clock:
                 self._table.notes.add("--time_unit was not used: the times are not plain numbers.")
         return self._unwrapped(seconds) - (self.epoch.own_s or 0.0)
 
+    @property
+    def without_it(self) -> str:
+        """How to have the rows counted instead, for advice."""
+        name = self._table.header[self.time.column] if self.time else ""
+        left_out = flag("columns", f"-={name}") if name else "- for the time in --columns"
+        return f"{left_out} and --rate_hz"
+
     def follow(self, lead: "Clock") -> None:
         """Takes the unit of another file's column of the same name, as a slow sensor shows none."""
         if not (self.time and lead.time and lead.unit_s) or self.time.unit_s:
@@ -191,7 +198,9 @@ class Clock:
         step_s = step * self.unit_s
         if not (options.time_unit or time.parts) and (step_s < 1e-4 or step_s > 5):
             raise self._unclear_unit(time, f"{step_s:.3g} s")
-        if name in _DAY_COUNTS:
+        if time.period:  # A counter may start anywhere.
+            self._zero = float(numbers[np.isfinite(numbers)][0])
+        elif name in _DAY_COUNTS:
             self._zero = float(int(typical))
             self.epoch = Epoch("date", (int(typical) - _DAY_COUNTS[name][2]) * DAY_S)
         elif UNIX_RANGE_S[0] < typical * self.unit_s < UNIX_RANGE_S[1]:
@@ -227,11 +236,11 @@ class Clock:
 
     def _unclear_unit(self, time: TimeColumn, step: str) -> InputError:
         name = self._table.header[time.column] or "time"
-        counted = f"{flag('columns', f'-={name}')} and " if time.unit_s else ""
+        counted = self.without_it if time.unit_s else "--rate_hz"
         return InputError(
             f"{self._table.name}: column {name!r} advances by {step} a row, which leaves its unit "
             f"in doubt. Pass --time_unit ({', '.join(TIME_UNITS)}), or "
-            f"{counted}--rate_hz if it counts samples."
+            f"{counted} if it counts samples."
         )
 
     def _from_stamps(self, column: pa.Array, lines: np.ndarray) -> np.ndarray:

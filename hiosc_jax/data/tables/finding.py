@@ -74,7 +74,7 @@ class Entry:
         heading = b" ".join(line for line, row in zip(lines, numeric, strict=True) if not row)
         says_so = re.search(rb"acc|gyr|(?<![a-z])[agw]?x(?![a-z])", heading + text[:2000])
         is_table = 2 * sum(numeric) >= len(lines) and text.lstrip()[:1] not in (b"{", b"[", b"<")
-        return is_table and bool(says_so or not heading)
+        return is_table and bool(says_so or not re.search(rb"[a-z\x80-\xff]{3}", text[:200]))
 
     def text_beside(self, relative: str) -> str | None:
         """The start of a small file near this one, such as an export's metadata."""

@@ -70,11 +70,11 @@ class Sorter:
     """Takes the rows of one owner, and gives them back with strictly increasing times.
 
     Each part comes with whether it starts a recording: the first does, as does any after the
-    clock has restarted.
+    clock has restarted. `without_clock` is the advice for when the times are of no use.
     """
 
-    def __init__(self, table: Table) -> None:
-        self._table = table
+    def __init__(self, table: Table, without_clock: str) -> None:
+        self._table, self._without_clock = table, without_clock
         self._held: list[Rows] = []
         self._first_s, self._given_s = np.nan, -np.inf
 
@@ -207,8 +207,8 @@ class Sorter:
             raise self._table.fault(
                 rows.lines[firsts[counts.argmax()]],
                 f"{counts.max()} different rows have this time, and nothing tells their order or "
-                "rate. Tell recordings apart in a `recording` column, or leave the time out "
-                "(--columns=-=NAME) and pass --rate_hz.",
+                "rate. Tell recordings apart in a `recording` column, or pass "
+                f"{self._without_clock}.",
             )
         self._table.notes.add(
             "Several samples share each stamp, and were spread evenly up to the next. If they are "

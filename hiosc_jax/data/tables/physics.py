@@ -59,7 +59,9 @@ class Size:
 
     def is_plainly_gravity(self, scale: float) -> bool:
         """Whether it does so beyond doubt, which it takes to contradict a file's header."""
-        return abs(self.rest * scale / GRAVITY - 1) < 0.15 and self.mean < 2 * self.rest
+        rests = abs(self.rest * scale / GRAVITY - 1) < 0.15 and self.mean < 2 * self.rest
+        turns = abs(self.mean * scale / GRAVITY - 1) < 0.1 and self.low > 0.75 * self.mean
+        return rests or (turns and self.may_be_gravity(scale))
 
     @property
     def gravity_scale(self) -> float | None:

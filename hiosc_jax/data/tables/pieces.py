@@ -66,7 +66,7 @@ def table_pieces(reader: RowReader, *, whole: bool) -> Iterator[Piece]:
     else:
         runs = _runs(itertools.chain([first], batches))
     done: set[tuple[int, ...]] = set()
-    sorter, counted, owner = Sorter(table), 0, owners[0]
+    sorter, counted, owner = Sorter(table, reader.clock.without_it), 0, owners[0]
     for rows, final in runs:
         owner = tuple(rows.owners[0]) if len(rows) else owner
         if owner in done:
@@ -84,7 +84,7 @@ def table_pieces(reader: RowReader, *, whole: bool) -> Iterator[Piece]:
             yield _piece(reader, part, starts, subject_counts[owner[0]] > 1)
         if final:
             done.add(owner)
-            sorter, counted = Sorter(table), 0
+            sorter, counted = Sorter(table, reader.clock.without_it), 0
 
 
 def by_recording(pieces: Iterator[Piece]) -> Iterator[Iterator[Piece]]:

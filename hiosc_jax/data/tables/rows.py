@@ -13,7 +13,7 @@ from hiosc_jax.data.channels import sensors_of
 from hiosc_jax.data.tables.cells import NumberReader, Spellings
 from hiosc_jax.data.tables.columns import find_layout
 from hiosc_jax.data.tables.names import Meaning
-from hiosc_jax.data.tables.options import ReadOptions, flag
+from hiosc_jax.data.tables.options import ReadOptions
 from hiosc_jax.data.tables.stacking import unstacked
 from hiosc_jax.data.tables.table import Block, NoSignalError, Table
 from hiosc_jax.data.tables.timing import open_clock
@@ -142,12 +142,11 @@ class RowReader:
         if timed.all():
             return rows
         lost = block.lines[~timed & np.isfinite(values).any(1)]
-        if self.clock.time and len(lost) > max(10, count / 2):
-            left_out = flag("columns", f"-={self.table.header[self.clock.time.column]}")
+        if len(lost) > max(10, count / 2):
             raise self.table.fault(
                 lost[0],
-                "this and most other rows have no time. Fill in the column, or leave it out "
-                f"({left_out}) and pass --rate_hz.",
+                "this and most other rows have no time. Fill in the column, or pass "
+                f"{self.clock.without_it}.",
             )
         notes.tally("Skipped rows that have no time", lost)
         return rows[timed]

@@ -154,7 +154,8 @@ class Scaler:
             verdict = self._with_precedent(sensor, piece, judge_linear(channel, size), search=False)
         if verdict and verdict.kind != sensor.kind and not self._may_become(sensor, verdict.kind):
             verdict = None
-        if size and not verdict and sensor.kind != "linacc" and not channel.scale:
+        borrows_unit = sensor.kind == "linacc" and (gravity or total)
+        if size and not (verdict or channel.scale or borrows_unit):
             self._refuse_if_unreadable(sensor, piece, size)
         verdict = verdict or Verdict(sensor.kind, channel.scale or math.nan)
         scale = verdict.scale
@@ -216,11 +217,10 @@ class Scaler:
 
     def _refuse_if_unreadable(self, sensor: Sensor, piece: Piece, size: Size) -> None:
         channels = [piece.channels[column] for column in sensor.columns]
-        # Converters count in powers of two.
-        counts = 2 ** round(math.log2(max(size.rest, 1.0)))
-        worth = (
-            f"--acc_unit=1/{counts if abs(size.rest / counts - 1) < 0.15 else round(size.rest)}g"
-        )
+        # Converters count in powers of two. Gravity lies between the rest and the mean.
+        counts = 2 ** round(math.log2(max(size.rest + size.mean, 2.0) / 2))
+        fits = 0.9 * size.rest < counts < 1.1 * size.mean
+        worth = f"--acc_unit=1/{counts if fits else round(size.rest)}g"
         if channels[0].guessed:
             kinds = [
                 flag("columns", ",".join(f"{k}_{c.name[-1]}={c.written}" for c in channels))
@@ -233,6 +233,11 @@ class Scaler:
                 f"{self._name}: the columns x, y and z name no sensor, and do not look like "
                 f"acceleration in g or m/s^2. For a gyroscope pass {kinds[0]}; for acceleration "
                 f"without gravity, {kinds[1]}{as_counts}."
+            )
+        if size.mean > 16 * GRAVITY and size.rest < 0.3 * size.mean:
+            raise InputError(
+                f"{self._name}: {sensor.name} is about {size.mean:.4g}, which is neither m/s^2 nor "
+                "g. Pass --acc_unit: mg, or what one count is worth."
             )
         if size.rest > 5 * GRAVITY:
             raise InputError(

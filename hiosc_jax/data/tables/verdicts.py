@@ -65,8 +65,9 @@ def judge_linear(channel: Channel, size: Size) -> Verdict | None:
     steady = size.seconds >= 1 and size.may_be_gravity(scale) and size.mean < 2 * size.rest
     if steady or size.is_plainly_gravity(scale):
         return Verdict("acc", scale, "holds gravity, so it was read as acc.")
-    if not channel.scale and size.seconds >= 2 and size.is_plainly_gravity(GRAVITY):
-        return Verdict("acc", GRAVITY, "holds gravity in g, so it was converted and read as acc.")
+    for scale, unit in _UNIT_NAMES.items():
+        if not channel.scale and size.seconds >= 2 and size.is_plainly_gravity(scale):
+            return Verdict("acc", scale, f"holds gravity in {unit}, so it was read as acc.")
     return None
 
 
