@@ -87,7 +87,7 @@ DEVICES = (
         signature=r"Data File Created By ActiGraph",
         renames={
             r"Accelerometer ([XYZ])": r"acc_\1 (g)",
-            r"Gyroscope ([XYZ])": r"gyro_\1 (?)",  # The export does not state its unit.
+            r"Gyroscope ([XYZ])": r"gyro_\1 (deg/s)",
         },
         unnamed_columns=_TIME_AND_G,
         summary=r"Epoch Period \(hh:mm:ss\) (?!00:00:00)",
@@ -176,7 +176,7 @@ DEVICES = (
     ),
     Device(
         name="Empatica E4",
-        signature=r"\A(\d{10}\.\d+|\d{4}-[-\d:.]{14,}),\1,\1\n(\d{1,3}(?:\.0+)?),\2,\2\n",
+        signature=r"\A(\d{10}\.\d+|\d{4}-[-\d:.]{13,}),\1,\1\n(\d{1,3}(?:\.0+)?),\2,\2\n",
         unnamed_columns=("time", *(f"acc_{axis} (1/64g)" for axis in "xyz")),
         preamble_lines=2,
         rate=r"\n([\d.]+)",

@@ -114,6 +114,12 @@ def test_sensors_on_rows_of_their_own_keep_the_fastest_ones_rate(stacked):
     np.testing.assert_allclose(recording.values[1:-2], TRUTH[ACC + GYRO][1:-2], atol=0.03)
 
 
+def test_readings_that_are_missing_here_and_there_stay_missing():
+    table, lost = TRUTH.copy(), np.random.default_rng(0).random((2, len(TRUTH))) < 0.1
+    table.loc[lost[0], ACC], table.loc[lost[1], GYRO] = np.nan, np.nan
+    assert_holds(*read(table), table)
+
+
 @pytest.fixture
 def study(tmp_path):
     for name in ("study/anna/walk/1.csv", "study/bob/run/2.csv", "inbox/monday/new.csv"):

@@ -87,6 +87,12 @@ def test_other_sensors_do_not_pass_for_a_gyroscope(values, what):
     assert f"looks like {what}" in notes_of(*read(table_of(acc_=ALL[ACC], gyro_=values)))
 
 
+@pytest.mark.filterwarnings("error")
+def test_an_absurd_reading_overflows_nothing():
+    table = TRUTH.assign(gyro_x=[1e29, *TRUTH["gyro_x"][1:]])
+    assert_holds(read(table)[0].select(ACC), TRUTH[["time", *ACC]])
+
+
 def test_a_wrong_rate_shows_in_the_gyroscope():
     assert "--rate_hz" in notes_of(*read(TRUTH.drop(columns="time"), rate_hz=5))
 
@@ -112,6 +118,11 @@ def test_gravity_tells_which_acceleration_it_is(table, sensor, expected):
     (recording,) = read(table)
     assert recording.channels == tuple(f"{sensor}_{axis}" for axis in "xyz")
     np.testing.assert_allclose(recording.values, expected, atol=1e-4)
+
+
+def test_a_unit_after_the_last_axis_is_that_of_all_three():
+    table = in_units(TRUTH, G)[["time", *ACC]].set_axis(["time", "x", "y", "z (g)"], axis=1)
+    assert_holds(*read(table), TRUTH[["time", *ACC]])
 
 
 def test_a_name_from_the_user_is_kept():

@@ -172,6 +172,41 @@ def test_a_second_clock_that_is_no_good_is_left_alone(other):
     assert_holds(*read(CLEAN.assign(**other)), CLEAN)
 
 
+def test_a_sensors_clock_that_was_never_set_takes_the_date_of_arrival():
+    table = CLEAN.assign(
+        time=with_dates("2024-05-01").floor("40ms"), ChipTime=with_dates("2015-01-01")
+    )
+    (recording,) = read(table)
+    assert_holds(recording, CLEAN)
+    assert recording.start_time == pd.Timestamp("2024-05-01")
+
+
+@pytest.mark.parametrize(
+    ("preamble", "rate_hz"),
+    [
+        ("// Update Rate: 62.5Hz", 62.5),
+        ("@ Date: Friday, Sampling Rate:20ms", 50),
+        ("SamplingFrequency,128", 128),
+        ("# fs = 0,2 kHz", 200),
+        ("Heart rate: 70", None),
+        ("Filter frequency: 20 Hz", None),
+        ("Sample rate: 3 fast", None),
+        ("Acc sample rate: 50 Hz\nEMG sample rate: 1000 Hz", None),
+    ],
+)
+def test_a_rate_above_the_table(tmp_path, preamble, rate_hz):
+    path = write(tmp_path, "a.csv", f"{preamble}\n{CLEAN.iloc[:, 1:].to_csv(index=False)}")
+    if rate_hz:
+        assert read(path)[0].rate_hz == pytest.approx(rate_hz)
+    else:
+        with pytest.raises(InputError, match="--rate_hz"):
+            read(path)
+
+
+def test_the_rate_does_not_turn_whole_seconds_into_a_count_of_samples():
+    assert_holds(*read(CLEAN.assign(time=np.arange(300) // 50), rate_hz=50), CLEAN)
+
+
 def test_a_zone_by_its_name():
     stamps = with_dates("2024-05-01 10:00").strftime("%Y-%m-%dT%H:%M:%S.%f")
     for suffix in ("+0100 [Europe/London]", "[Europe/London]"):

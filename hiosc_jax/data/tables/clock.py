@@ -89,7 +89,7 @@ def _guess_unit(typical: float, step: float) -> tuple[str, bool]:
         return (unix or days)[0], True
     unit = next((unit for unit in units if plausible(unit, 0.9)), "")
     # A step of about 1 may as well count samples, or be one of the next larger unit.
-    return ("" if unit not in ("", "s") and step * TIME_UNITS[unit] < 1.5e-3 else unit), False
+    return ("" if unit not in ("", "s") and step * TIME_UNITS[unit] < 1.1e-3 else unit), False
 
 
 class Clock:
@@ -100,7 +100,6 @@ class Clock:
       rate_hz: The rate that the user or the preamble states.
 
     Attributes:
-      epoch: What the seconds count from.
       unit_s: The unit of a numeric column, once it is known.
     """
 
@@ -112,14 +111,26 @@ class Clock:
         options: ReadOptions,
         numbers: NumberReader,
     ) -> None:
-        self.time, self.rate_hz, self.epoch, self.unit_s = time, rate_hz, Epoch(), 0.0
+        self.time, self.rate_hz, self._epoch, self.unit_s = time, rate_hz, Epoch(), 0.0
         self._table, self._options, self._numbers = table, options, numbers
         written = device_field(table, "date_format")
         order = written and {"d": "dmy", "m": "mdy", "y": "ymd"}.get(written[1][0].lower())
         self._dates = DateReader(table, options.date_order or order)
         self._zero, self._period_s, self._checked = 0.0, 0.0, False
         self._first_stamps: Stamps | None = None
+        self._borrowed: Epoch | None = None
+        self._anchor: tuple[int, float] | None = None
+        self._shift_s = 0.0
         self._last_s, self._last_local_ns, self._second_pass = np.nan, NO_TIME, False
+
+    @property
+    def epoch(self) -> Epoch:
+        """What the seconds count from."""
+        return self._borrowed or self._epoch
+
+    def borrow_date(self, line: int, seconds: float, epoch: Epoch) -> None:
+        """Counts from `epoch` instead, with that `line` of the first block at `seconds`."""
+        self._borrowed, self._anchor = epoch, (line, seconds)
 
     def read(self, block: Block, same_recording: np.ndarray) -> np.ndarray:
         """`[rows]` seconds, NaN where a row has no time; zeros if the table has no times.
@@ -137,7 +148,13 @@ class Clock:
                 self._table.notes.add("The time column was used, and it disagrees with --rate_hz.")
             if self._options.time_unit and not self.unit_s:
                 self._table.notes.add("--time_unit was not used: the times are not plain numbers.")
-        return self._unwrapped(seconds) - (self.epoch.own_s or 0.0)
+        seconds = self._unwrapped(seconds)
+        if self._anchor and self._borrowed:
+            line, at_s = self._anchor
+            self._shift_s, self._anchor = float(seconds[block.lines == line][0] - at_s), None
+            own_s = self._epoch.base_s + self._shift_s
+            self._borrowed = dataclasses.replace(self._borrowed, own_s=own_s)
+        return seconds - self._shift_s
 
     @property
     def without_it(self) -> str:
@@ -151,7 +168,7 @@ class Clock:
         if not (self.time and lead.time and lead.unit_s) or self.time.unit_s:
             return
         if self._table.header[self.time.column] == lead._table.header[lead.time.column]:
-            self.unit_s, self.epoch, self._zero = lead.unit_s, lead.epoch, lead._zero
+            self.unit_s, self._epoch, self._zero = lead.unit_s, lead._epoch, lead._zero
             self._checked = True
 
     def start_at(self, start: str | float) -> None:
@@ -160,7 +177,7 @@ class Clock:
             self._from_stamps(pa.array([start]), np.array([1]))
             self._first_stamps = None
         else:
-            self.epoch = unix_epoch(int(start), self._options)
+            self._epoch = unix_epoch(int(start), self._options)
 
     def _seconds(self, time: TimeColumn, block: Block, same_recording: np.ndarray) -> np.ndarray:
         column = block.columns[time.column]
@@ -202,19 +219,19 @@ class Clock:
             self._zero = float(numbers[np.isfinite(numbers)][0])
         elif name in _DAY_COUNTS:
             self._zero = float(int(typical))
-            self.epoch = Epoch("date", (int(typical) - _DAY_COUNTS[name][2]) * DAY_S)
+            self._epoch = Epoch("date", (int(typical) - _DAY_COUNTS[name][2]) * DAY_S)
         elif UNIX_RANGE_S[0] < typical * self.unit_s < UNIX_RANGE_S[1]:
-            self.epoch = unix_epoch(int(typical * self.unit_s), options)
-            self._zero = float(self.epoch.base_s * round(1 / self.unit_s, 9))
+            self._epoch = unix_epoch(int(typical * self.unit_s), options)
+            self._zero = float(self._epoch.base_s * round(1 / self.unit_s, 9))
         elif any(unit_s == 3600 for _, unit_s in time.parts):
-            self.epoch, self._period_s = Epoch("day"), float(DAY_S)
+            self._epoch, self._period_s = Epoch("day"), float(DAY_S)
         if period := time.period or (2**32 if ticks_s else 0):
             self._period_s = period * self.unit_s
 
     def _tick_by_rate(self, numbers: np.ndarray) -> float | None:
         """What a tick is worth at the stated rate, unless the guessed unit is likelier."""
         steps = np.diff(numbers[np.isfinite(numbers)])
-        if not self.rate_hz or not (steps > 0).any() or (steps % 1).any():
+        if not self.rate_hz or not len(steps) or np.mean(steps > 0) < 0.9 or (steps % 1).any():
             return None
         step = np.median(steps[steps > 0])
         tick_s = 1 / (self.rate_hz * steps[np.abs(steps - step) <= step / 2].mean())
@@ -258,15 +275,15 @@ class Clock:
             base_s = int(ns[present][0] // 10**9)
             if stamps.dated:
                 shown = zoneinfo.ZoneInfo(zone) if zone else stamps.zone
-                self.epoch = Epoch("date", base_s, shown, bool(zone) or shown != datetime.UTC)
+                self._epoch = Epoch("date", base_s, shown, bool(zone) or shown != datetime.UTC)
             elif re.fullmatch(r"\s*\d+:\d\d[.,]\d+\s*", str(column[int(present.argmax())].as_py())):
                 self._period_s = 3600.0  # A spreadsheet's minutes and seconds.
             else:
-                self.epoch, self._period_s = Epoch("day"), float(DAY_S)
+                self._epoch, self._period_s = Epoch("day"), float(DAY_S)
         first = self._first_stamps
         if (stamps.dated, bool(stamps.zone)) != (first.dated, bool(first.zone)):
             raise self._dates.mixed(lines[0], column[0].as_py())
-        return np.where(present, (ns - self.epoch.base_s * 10**9) / 1e9, np.nan)
+        return np.where(present, (ns - self._epoch.base_s * 10**9) / 1e9, np.nan)
 
     def _localised(self, ns: np.ndarray, lines: np.ndarray, zone: str) -> np.ndarray:
         """An hour that occurs twice is in its second pass once the clock has jumped back in it."""

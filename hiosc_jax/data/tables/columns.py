@@ -283,6 +283,17 @@ def _drop_guessed_activity(table: Table, meanings: dict[int, Meaning], first: Bl
 
 def _settle_kinds(table: Table, meanings: dict[int, Meaning], file_sensor: Meaning) -> set[int]:
     """Gives bare axes a kind, and returns the columns whose kind is a guess."""
+    for column, meaning in meanings.items():
+        # In `x,y,z (g)`, the unit is that of all three.
+        before = [meanings[at] for at in (column - 2, column - 1) if at in meanings]
+        unnamed = [(m.device, m.kind, m.axis) for m in before]
+        if (
+            meaning.by_unit
+            and meaning.axis == "z"
+            and unnamed == [(meaning.device, "", axis) for axis in "xy"]
+        ):
+            for at, axis in ((column - 2, "x"), (column - 1, "y")):
+                meanings[at] = dataclasses.replace(meaning, axis=axis)
     if file_sensor.kind and not any(m.kind and m.device for m in meanings.values()):
         axes = {c: m for c, m in meanings.items() if m.axis and not m.device}
         kinds = {meaning.kind for meaning in axes.values()}

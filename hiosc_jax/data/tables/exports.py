@@ -18,7 +18,7 @@ from hiosc_jax.data.tables.formats import file_table
 from hiosc_jax.data.tables.holes import with_dropped_samples
 from hiosc_jax.data.tables.joining import joined, on_one_clock
 from hiosc_jax.data.tables.matching import Outline
-from hiosc_jax.data.tables.names import ACCELERATIONS, Meaning, words_of
+from hiosc_jax.data.tables.names import ACCELERATIONS, Meaning, meaning_of, words_of
 from hiosc_jax.data.tables.options import ReadOptions
 from hiosc_jax.data.tables.pieces import Piece, table_pieces
 from hiosc_jax.data.tables.rows import RowReader, Vocabulary
@@ -35,11 +35,13 @@ class OpenFile:
     pieces: Iterator[Piece]
 
     def is_auxiliary(self, options: ReadOptions) -> bool:
-        """Whether it only has a magnetometer or a barometer that nobody asked for."""
-        wanted = " ".join(options.sensors or ())
-        kinds = {channel.kind for channel in self.reader.layout.channels}
+        """Whether it has only sensors that nobody asked for, or bare axes of something else."""
+        wanted, channels = " ".join(options.sensors or ()), self.reader.layout.channels
         unasked = {kind for kind in ("mag", "pressure") if kind not in wanted}
-        return not self.entry.named and kinds <= unasked
+        meanings = (meaning_of(channel.written) for channel in channels)
+        bare = all(meaning.by_unit or not meaning.kind for meaning in meanings)
+        is_other = bare and parse_file_name(self.entry.stem).is_other
+        return not self.entry.named and (is_other or {c.kind for c in channels} <= unasked)
 
 
 def recording_pieces(reader: RowReader, *, whole: bool) -> Iterator[Piece]:
@@ -68,7 +70,7 @@ def open_group(
         try:
             yield
         except InputError as error:
-            if entry.named or not _is_side_file(entry, reader, error):
+            if entry.named or not _is_side_file(entry, reader, error, options):
                 raise
             passed_over.append((entry, error))
 
@@ -116,14 +118,14 @@ def _has_motion(reader: RowReader) -> bool:
     return any(channel.is_motion for channel in reader.layout.channels)
 
 
-def _is_side_file(entry: Entry, reader: RowReader | None, error: InputError) -> bool:
+def _is_side_file(
+    entry: Entry, reader: RowReader | None, error: InputError, options: ReadOptions
+) -> bool:
     if isinstance(error, NoSignalError):
         return True
-    if reader:
-        kinds = {channel.kind for channel in reader.layout.channels}
-        if kinds <= {"mag", "pressure"}:
-            return True
-    return not entry.may_hold_motion()
+    if reader and {channel.kind for channel in reader.layout.channels} <= {"mag", "pressure"}:
+        return True
+    return not entry.may_hold_motion(any_names=bool(reader or options.columns))
 
 
 def _refuse_copy(entry: Entry, reader: RowReader, files: list[tuple[Entry, RowReader]]) -> None:
@@ -154,11 +156,7 @@ def _open(
         if device.name == "Sensor Logger":
             kind = "linacc" if kind == "acc" and not (name.is_copy or "total" in words) else kind
             worn = "wrist" if words == ["wrist", "motion"] else worn
-    reader = RowReader(table, options, vocabulary, Meaning(kind=kind, device=worn))
-    guessed = all(channel.guessed for channel in reader.layout.channels)
-    if name.is_other and guessed and not entry.named:
-        raise NoSignalError(f"{entry.shown} is named as something other than a motion sensor.")
-    return reader
+    return RowReader(table, options, vocabulary, Meaning(kind=kind, device=worn))
 
 
 def _with_metadata(

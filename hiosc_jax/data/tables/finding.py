@@ -64,7 +64,7 @@ class Entry:
             return next(file_chunks(file, self.shown, count), b"").replace(b"\0", b"")
         return b""
 
-    def may_hold_motion(self) -> bool:
+    def may_hold_motion(self, *, any_names: bool = False) -> bool:
         """Whether it is worth stopping for if it cannot be read, unlike notes and settings."""
         if not _TEXT_SUFFIX.search(self.path.name):
             return True
@@ -74,7 +74,9 @@ class Entry:
         heading = b" ".join(line for line, row in zip(lines, numeric, strict=True) if not row)
         says_so = re.search(rb"acc|gyr|(?<![a-z])[agw]?x(?![a-z])", heading + text[:2000])
         is_table = 2 * sum(numeric) >= len(lines) and text.lstrip()[:1] not in (b"{", b"[", b"<")
-        return is_table and bool(says_so or not re.search(rb"[a-z\x80-\xff]{3}", text[:200]))
+        return is_table and bool(
+            any_names or says_so or not re.search(rb"[a-z\x80-\xff]{3}", text[:200])
+        )
 
     def text_beside(self, relative: str) -> str | None:
         """The start of a small file near this one, such as an export's metadata."""
@@ -167,7 +169,8 @@ def parse_file_name(stem: str) -> FileName:
         return FileName("_".join(word for word in rest if word != "inertial"))
     if words == ["wrist", "motion"]:  # Sensor Logger's watch.
         return FileName("")
-    return FileName(is_other=bool(rest) and rest[-1] in OTHER_VECTORS - {"rotation"})
+    derived = OTHER_VECTORS | COPY_WORDS | {"linear", "vector"}
+    return FileName(is_other=bool(rest) and derived.issuperset(rest))
 
 
 def grouped(entries: Iterable[Entry]) -> list[list[Entry]]:

@@ -85,19 +85,17 @@ class _Reader:
         for entry, error in sorted(self._passed_over, key=lambda why: not why[0].may_hold_motion()):
             if entry.source not in self._read_sources:
                 raise error
-        for entries, why in (
-            (
-                [entry for entry, _ in self._passed_over],
-                "hold no sensor readings. Name one as --data to see why",
-            ),
-            (
-                needless,
-                "hold no motion, or were also exported as a table. Name one as --data to read it",
-            ),
-        ):
-            if entries:
-                files = listed((entry.shown for entry in entries), 8)
-                self._session.warn(f"Passed over {files}, which {why}.")
+        if self._passed_over:
+            self._session.warn(
+                "Passed over files that hold no sensor readings: "
+                f"{listed((entry.shown for entry, _ in self._passed_over), 8)}. "
+                "Name one as --data to see why."
+            )
+        if needless:
+            self._session.warn(
+                "Passed over files that hold no motion sensor, or whose export was read: "
+                f"{listed((entry.shown for entry in needless), 8)}. Name one as --data to read it."
+            )
         if self._one_sensor.keys() >= {"acc", "gyro"}:
             self._session.warn(
                 f"{self._one_sensor['acc']} has only acceleration and {self._one_sensor['gyro']} "

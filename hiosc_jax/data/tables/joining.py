@@ -59,9 +59,9 @@ def on_one_clock(pieces: Iterator[Piece]) -> Iterator[Piece]:
         filled = np.array([np.isfinite(first.values[:10_000, at]).any(1) for at in sensors])
         motion = [first.channels[columns[0]].is_motion for columns in sensors]
         lead = int(np.argmax(filled.mean(1).round(1) + motion))
-        others = ~filled[lead] & filled.any(0)
-        # Scattered through the table, and not just where the leading sensor was off for a while.
-        scattered = np.count_nonzero(others[1:] & filled[lead, :-1]) > max(4, 0.02 * len(others))
+        # Mostly between the leading sensor's rows, and not just where that one was off.
+        between = (filled[:, 1:] & ~filled[lead, 1:] & filled[lead, :-1]).sum(1)
+        scattered = (between > np.maximum(4, 0.3 * filled.sum(1))).any()
         rest = itertools.chain([first], recording)
         if not (scattered and motion[lead] and filled.any(1).all()):
             yield from rest

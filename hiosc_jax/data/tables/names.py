@@ -50,9 +50,13 @@ def _set_of(words: str) -> frozenset[str]:
     return frozenset(words.split())
 
 
-_FILLERS = _set_of("axis raw data value values attr total cal calibrated field float double")
+_FILLERS = _set_of(
+    "axis raw data value values attr total cal calibrated field float double widerange"
+)
 # These mark a second version of a sensor's readings.
-COPY_WORDS = _set_of("uncalibrated uncal filtered filt smoothed bias earth world global highg")
+COPY_WORDS = _set_of(
+    "uncalibrated uncal filtered filt smoothed bias earth world global highg lownoise"
+)
 STATISTIC_WORDS = _set_of("mean avg median std sd var variance covariance min max rms")
 # Other things that have an x, a y and a z.
 OTHER_VECTORS = _set_of(
@@ -158,7 +162,9 @@ def unglued(words: list[str]) -> list[str]:
                 return [part for part in parts.groups() if part]
         return [word]
 
-    joined = re.sub(r"\bhigh g\b", "highg", " ".join(words))
+    joined = re.sub(
+        r"\b(high g|low noise|wide range)\b", lambda two: two[0].replace(" ", ""), " ".join(words)
+    )
     return [part for word in joined.split() for part in parted(word)]
 
 

@@ -6,18 +6,17 @@ from hiosc_jax.data.tables.table import Table
 
 _NUMBER = r"(?P<number>\d+(?:[.,]\d+)?)"
 _SAMPLING = r"(?:sampl|updat|output|data|measur|acquisition|logging|record)[a-z]*[ _-]?"
-# Each is a key, perhaps with its unit in brackets, and then the figure, perhaps with its unit.
-_STATEMENTS = [
-    re.compile(
-        rf"(?<![a-z])(?:{key})[ _(\[]*(?P<before>{unit})?[^\w\n]+{_NUMBER} ?(?P<after>{unit})?",
-        re.IGNORECASE,
-    )
-    for key, unit in (
-        (rf"{_SAMPLING}(?:rate|freq[a-z]*)|odr|fs|(?m:^)\W*(?:rate|freq[a-z]*)", "k?hz"),
-        (r"(?:sampled|recorded|logged) at", "k?hz"),
-        (rf"{_SAMPLING}(?:period|interval)", "[mu]?s"),
-    )
-]
+_KEY = (
+    rf"(?:{_SAMPLING}|^\W*)(?:rate|freq[a-z]*)|{_SAMPLING}(?:period|interval)|odr|fs"
+    r"|(?:sampled|recorded|logged) at"
+)
+# A key, perhaps with the unit in brackets, and then the figure, perhaps with the unit.
+_STATEMENT = re.compile(
+    rf"(?<![a-z])(?:{_KEY})[ _(\[]*(?P<before>k?hz|[mu]?s)?\W+{_NUMBER} ?(?P<after>[a-z]*)",
+    re.IGNORECASE,
+)
+_HERTZ = {"hz": 1.0, "khz": 1e3}
+_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
 _START = r"(?i)start[a-z _]*\W+(?P<date>\d{4}-\d\d-\d\d)[ T](?P<time>\d\d:\d\d:\d\d)"
 
 
@@ -33,13 +32,13 @@ def stated_rate(table: Table) -> float | None:
         return float(known[1]) or None
     rates = set()
     for line in table.preamble.split("\n"):
-        for found in (found for key in _STATEMENTS for found in key.finditer(line[:500])):
+        for found in _STATEMENT.finditer(line[:500]):
             number = float(found["number"].replace(",", "."))
             unit = (found["after"] or found["before"] or "").lower()
-            if number and unit.endswith("s"):
-                rates.add({"s": 1.0, "ms": 1e3, "us": 1e6}[unit] / number)
-            elif unit or re.match(r"(?i)sampl.*(rate|freq)", found[0]):
-                rates.add(number * (1000 if unit == "khz" else 1))
+            if number and unit in _SECONDS:
+                rates.add(round(1 / (number * _SECONDS[unit]), 6))
+            elif unit in _HERTZ or (not unit and re.match(r"(?i)sampl.*(rate|freq)", found[0])):
+                rates.add(number * _HERTZ.get(unit, 1))
     return rates.pop() if len(rates) == 1 and 1 <= min(rates) <= 1e4 else None
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from hiosc_jax.data.channels import AXES, GRAVITY, Sensor, sensors_of
 from hiosc_jax.data.tables.clock import FASTEST_HZ, SLOWEST_HZ, usual_step
 from hiosc_jax.data.tables.columns import Channel, channel_order
-from hiosc_jax.data.tables.names import ACCELERATIONS, BODY_WORDS
+from hiosc_jax.data.tables.names import ACCELERATIONS, BODY_WORDS, MOTIONS
 from hiosc_jax.data.tables.options import flag
 from hiosc_jax.data.tables.physics import Size
 from hiosc_jax.data.tables.pieces import Piece
@@ -109,12 +109,11 @@ class Scaler:
         """Drops prefixes that differ from sensor to sensor, and so describe them, not devices."""
         names = [channel.name for channel in channels]
         sensors = [sensor for sensor in sensors_of(names) if len(sensor.columns) == 3]
-        turning = {sensor.device for sensor in sensors if sensor.kind == "gyro"}
-        moving = {sensor.device for sensor in sensors if sensor.kind in ACCELERATIONS}
+        prefixes = {sensor.device for sensor in sensors if sensor.kind in MOTIONS}
         places = {frozenset(BODY_WORDS.intersection(s.device.split("_"))) for s in sensors}
         once_each = len({sensor.kind for sensor in sensors}) == len(sensors)
         given = any(channels[s.columns[0]].chosen and s.device for s in sensors)
-        if given or not (turning and moving and once_each and len(places) == 1) or turning & moving:
+        if given or len(prefixes) < 2 or len(places) > 1 or not once_each:
             return names
         place = [word for word in sensors[0].device.split("_") if word in BODY_WORDS]
         for sensor in sensors:

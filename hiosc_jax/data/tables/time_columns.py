@@ -152,7 +152,12 @@ def _parts(
     cells, parts = first.columns[column][:SAMPLED_ROWS], []
     larger = {"hour": 3600.0, "hours": 3600.0, "minute": 60.0, "minutes": 60.0, "min": 60.0}
     if re.fullmatch(r"sec(ond)?s?", texts[column]) and np.fmax.reduce(rough_numbers(cells)) < 60:
-        parts = [(other, larger[text]) for other, text in enumerate(texts) if text in larger]
+        parts = [
+            (other, larger[text])
+            for other, text in enumerate(texts)
+            if text in larger
+            and np.isin(rough_numbers(first.columns[other][:200]), range(60)).all()
+        ]
     written = as_text(cells)
     same = pc.equal(written[1:], written[:-1]).to_numpy(zero_copy_only=False)
     if 2 * same.sum() > len(same) and not re.search(r"[.,]\d*[1-9]\d*$", written[-1].as_py()):

@@ -18,6 +18,9 @@ _MOST_CLOCKS = 5
 # A table with no time and fewer rows than this holds settings, such as a calibration.
 _FEWEST_SAMPLES = 8
 
+# The first rows by each clock that can be read: their seconds, and what those count from.
+_Readings = dict[TimeColumn, tuple[np.ndarray, Epoch]]
+
 
 def open_clock(
     table: Table, first: Block, layout: Layout, options: ReadOptions, numbers: NumberReader
@@ -49,14 +52,12 @@ def open_clock(
         table.notes.add(f"Took the column {table.header[time.column]!r} for the time.")
     if table.start is not None:
         clock.start_at(table.start.isoformat())
-    elif is_unusual and time in readings and readings[time][1].kind == "elapsed":
-        used.add(_borrow_date(clock, readings[time][0], readings))
+    elif is_unusual and time in readings:
+        used.add(_borrow_date(clock, time, readings, first.lines))
     return clock, {column for column in used if column is not None} | dict(time.parts).keys()
 
 
-def _is_usable(
-    time: TimeColumn, readings: dict[TimeColumn, tuple[np.ndarray, Epoch]], layout: Layout
-) -> bool:
+def _is_usable(time: TimeColumn, readings: _Readings, layout: Layout) -> bool:
     if not time.own:
         return time.named or time in readings
     if time not in readings:
@@ -68,7 +69,7 @@ def _is_usable(
     span_s = np.nanmax(seconds) - np.nanmin(seconds)
     # It would take the date from the other column, which holds for one recording only.
     restarts = (np.diff(seconds) < -1).any() or layout.roles.keys() & {"recording", "subject"}
-    if restarts and epoch.kind == "elapsed" and any(other.named for other in others):
+    if restarts and any(other.named for other in others):
         return False
     # If only the rate suggested its unit, it must keep roughly the pace of the other.
     other_s = np.nanmax(readings[others[0]][0]) - np.nanmin(readings[others[0]][0])
@@ -77,13 +78,23 @@ def _is_usable(
 
 
 def _borrow_date(
-    clock: Clock, own_s: np.ndarray, readings: dict[TimeColumn, tuple[np.ndarray, Epoch]]
+    clock: Clock, time: TimeColumn, readings: _Readings, lines: np.ndarray
 ) -> int | None:
-    """Dates a clock that counts from anywhere by another column, and returns that column."""
+    """Dates a clock by another column, and returns that column.
+
+    A sensor's clock counts from anywhere, and even one with dates may never have been set.
+    """
+    own_s, own = readings[time]
     for other, (seconds, epoch) in readings.items():
         both = np.flatnonzero(np.isfinite(seconds + own_s))
-        if epoch.kind != "elapsed" and len(both):
-            clock.epoch = dataclasses.replace(epoch, own_s=float((own_s - seconds)[both[0]]))
+        better = epoch.kind != "elapsed" if own.kind == "elapsed" else epoch.kind == "date"
+        if (
+            better
+            and len(both)
+            and other.column != time.column
+            and (other.named or own.kind != "date")
+        ):
+            clock.borrow_date(lines[both[0]], seconds[both[0]], epoch)
             return other.column
     return None
 

@@ -18,7 +18,7 @@ def _spelt(spellings: dict[str, float]) -> dict[str, float]:
 
 _ACCELERATION = _spelt(
     {
-        "m/s2 ms2 mps2 ms-2 m/s/s m/sec2 mss": 1.0,
+        "m/s2 ms2 mps2 ms-2 m/s/s m/sec2 mss meters/secondsquared": 1.0,
         "g gs gn g's": GRAVITY,
         "mg millig milli-g": GRAVITY / 1000,
         "cm/s2": 0.01,

@@ -100,6 +100,7 @@ class Rotation:
         rates: np.ndarray,
         acceleration: np.ndarray | None,
     ) -> None:
+        rates = rates.astype(np.float64)
         self._channel, self._peak = channel, float(np.quantile(np.abs(rates), 0.99))
         self._counts = not (rates % 1).any()
         self._tilt: Tilt | None = None
