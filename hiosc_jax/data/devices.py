@@ -176,10 +176,14 @@ DEVICES = (
     ),
     Device(
         name="Empatica E4",
-        signature=r"\A(\d{10}\.\d+|\d{4}-[-\d:.]{13,}),\1,\1\n(\d{1,3}(?:\.0+)?),\2,\2\n",
+        # The start under each axis, and then the rate under each.
+        signature=(
+            r'\A"?(\d{10}\.\d+|\d{4}-[-\d:.]{13,})(?:[",;\t]+\1){2}\W*\n'
+            r'"?(\d{1,3}(?:\.0+)?)(?:[",;\t]+\2){2}\W*\n'
+        ),
         unnamed_columns=("time", *(f"acc_{axis} (1/64g)" for axis in "xyz")),
         preamble_lines=2,
-        rate=r"\n([\d.]+)",
+        rate=r'\n"?(\d+)',
         start=r"(?P<unix>\d{10}\.\d+)|(?P<date>\d{4}-\d\d-\d\d) (?P<time>[\d:.]+)",
     ),
     Device(name="phyphox", signature=r'"Time \(s\)"\W+(?:[a-z]* x|X) \('),

@@ -98,6 +98,18 @@ def test_a_flag_whose_value_only_the_user_knows(table, options):
     assert_holds(*read(table, **options), TRUTH)
 
 
+def test_points_that_part_thousands(tmp_path):
+    path = write(tmp_path, "a.csv", "time;pressure\n0;998\n0,1;1.002\n")
+    (recording,) = read(path, **suggested(refusal(path), "decimal"))
+    assert list(recording.values[:, 0]) == [998, 1002]
+
+
+def test_dates_beside_a_sensors_clock_that_are_in_doubt():
+    table = TRUTH.assign(time=DAYS.dt.strftime("%d/%m/%Y %T.%f"), sensor_time=COUNTER * 20)
+    assert "--date_order" in " ".join(read(table)[0].notes)
+    assert read(table, date_order="dmy")[0].start_time == DAYS[0]
+
+
 def test_bare_axes_without_gravity():
     table = simulate()
     moving = table[ACC].to_numpy() - table[GRAVITY].to_numpy()

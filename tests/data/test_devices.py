@@ -99,13 +99,14 @@ GENEACTIV = "Device Type,GENEActiv   \nMeasurement Frequency,50 Hz\n" + (
         (rows(stamps("%F %X."), G), ONLY_ACC),
         (rows(stamps("%F %X."), G, TIME, TIME + 20, TIME + 4), ONLY_ACC),
         (rows(stamps("%F %X."), G, DEGREES), BOTH),
+        (rows(stamps("%F %X."), G, abs(DEGREES)), BOTH.assign(**BOTH[GYRO].abs())),
         (
             "Time,Accel-X (g), Accel-Y (g), Accel-Z (g), Gyro-X (d/s), Gyro-Y (d/s), Gyro-Z (d/s)\n"
             + rows(stamps("%F %X."), G, DEGREES),
             BOTH,
         ),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_actigraph_geneactiv_and_axivity(tmp_path, text, expected):
     (recording,) = read(write(tmp_path, "a.csv", text))

@@ -68,6 +68,12 @@ def test_so_does_a_recording_in_one_table():
     assert_holds(read(in_units(table, gyro=DEGREE))[0], STILL)
 
 
+def test_bare_axes_of_a_gyroscope_do_not_pass_for_those_of_the_file_beside_it(tmp_path):
+    write(tmp_path, "1.csv", table_of(**{"": ALL[ACC] / G}))
+    write(tmp_path, "2.csv", table_of(**{"": ALL[GYRO] * [1, 0.1, 0.1]}))
+    assert [recording.name for recording in read(tmp_path)] == ["1.csv"]
+
+
 def test_files_that_show_their_own_units_keep_them(tmp_path):
     write(tmp_path, "1.csv", in_units(TRUTH, G, DEGREE))
     write(tmp_path, "2.csv", TRUTH)

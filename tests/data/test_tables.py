@@ -132,6 +132,8 @@ def test_blanks_can_separate_cells(tmp_path):
         ("air pressure arm", "arm_pressure", ""),
         ("Absolute acceleration (m/s^2)", "", ""),
         ("gyro_z_rad_per_s", "gyro_z", "rad_per_s"),
+        ("AccX（g）", "acc_x", "g"),
+        ("ORIENTATION X (pitch °)", "", ""),
         ("max", "", ""),
         ("day", "", ""),
     ],

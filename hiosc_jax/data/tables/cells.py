@@ -18,6 +18,7 @@ _NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 # A mark before exactly three digits may part thousands. Elsewhere it must be the decimal mark.
 _DECIMAL = r"^[-+]?((\d*{0}(\d{{1,2}}|\d{{4,}})|(0?|\d{{4,}}){0}\d+)|\d+{0}\d+[eE][-+]?\d+)$"
 _GROUPED = r"^[-+]?[1-9]\d{{0,2}}({0}\d{{3}})+({1}\d+)?$"
+_WHOLE_WITH_POINTS = r"^(0?|-?[1-9]\d{0,2}(\.\d{3})*)$"
 
 
 def _any(mask: pa.Array) -> bool:
@@ -51,10 +52,15 @@ class NumberReader:
     def __init__(self, table: Table, first: Block, decimal: str | None) -> None:
         self._table, self._first, self._decimal = table, first, decimal
         self._has_commas = False
+        self._grouped_by_points: dict[int, bool] = {}
 
     def read(self, block: Block, column: int) -> np.ndarray:
         """`[rows]` float64, NaN where a cell is empty, an error value or infinite."""
         cells = block.columns[column]
+        if column not in self._grouped_by_points:
+            self._grouped_by_points[column] = self._points_part_thousands(column)
+        if self._grouped_by_points[column]:
+            cells = pc.replace_substring(cells, ".", "")
         try:
             numbers = (self._without_commas(cells) if self._has_commas else cells).cast(
                 pa.float64(), safe=False
@@ -63,6 +69,25 @@ class NumberReader:
             numbers = self._read_untidy(as_text(cells), block.lines, column)
         values = numbers.to_numpy(zero_copy_only=False)
         return np.where(np.abs(values) < 1e30, values, np.nan)
+
+    def _points_part_thousands(self, column: int) -> bool:
+        """Whether whole numbers go on from 999 to 1.000, which would pass for a fraction."""
+        cells = self._first.columns[column][:2000]
+        if self._decimal == "point" or cells.type != pa.string():
+            return False
+        for sample in (cells[:5], cells):  # The first few spare most tables the rest.
+            if not pc.all(pc.match_substring_regex(sample, _WHOLE_WITH_POINTS)).as_py():
+                return False
+        row = pc.index(pc.match_substring(cells, "."), True).as_py()
+        if row < 0 or not _any(pc.match_substring_regex(cells, r"^-?\d{3}$")):
+            return False
+        if self._decimal:
+            return True
+        raise self._table.fault(
+            self._first.lines[row],
+            f"the point in {cells[row].as_py()!r} may mark thousands or decimals. Pass "
+            "--decimal=comma if it marks thousands, else --decimal=point.",
+        )
 
     @staticmethod
     def _without_commas(cells: pa.Array) -> pa.Array:

@@ -119,6 +119,7 @@ def words_of(name: str) -> list[str]:
 
 def split_unit(name: str) -> tuple[list[str], str]:
     """A name's words, and the unit in its brackets or at its end."""
+    name = name.translate(str.maketrans("（）［］", "()[]"))
     bracketed = re.fullmatch(r"(.*?)\s*(?:\[([^\[]*)\]|\((.*)\))\s*", name, re.S)
     if bracketed:
         inside = bracketed[2] or bracketed[3] or ""

@@ -202,11 +202,10 @@ class Scaler:
             self._precedents.record(channels, own)
             return own
         other = self._precedents.find(channels, search=search and not channels[0].forced)
-        if other is None or not other.reason:
-            return other
-        size = _size(piece, sensor)
-        if other.kind == "acc" and size and not 0.5 < size.mean * other.scale / GRAVITY < 5:
+        if other is None or not _could_be(other, channels[0], _size(piece, sensor)):
             return None
+        if not other.reason:
+            return other
         reason = "was read like the same columns elsewhere in the data, where it "
         return Verdict(other.kind, other.scale, reason + other.reason)
 
@@ -291,6 +290,15 @@ class Scaler:
 
 def _sibling(sensor: Sensor, kind: str) -> str:
     return sensor.name.removesuffix(sensor.kind) + kind
+
+
+def _could_be(verdict: Verdict, channel: Channel, size: Size | None) -> bool:
+    """Whether readings are of about the size that a verdict on other readings implies."""
+    if verdict.kind != "acc" or size is None:
+        return True
+    # Bare axes may be a gyroscope's in another file. Its magnitude comes and goes.
+    steady = not channel.guessed or size.low > 0.4 * size.mean
+    return steady and 0.5 < size.mean * verdict.scale / GRAVITY < 5
 
 
 def _written(piece: Piece, sensor: Sensor) -> str:

@@ -29,7 +29,7 @@ def open_clock(
     stated_hz = stated_rate(table)
     # A known device's header beats --rate_hz, which may be meant for other files.
     rate_hz = stated_hz if device_field(table, "rate") else options.rate_hz or stated_hz
-    times, readings = layout.times[:_MOST_CLOCKS], {}
+    times, readings, undated = layout.times[:_MOST_CLOCKS], {}, ""
     if times and not (times[0].named and len({time.column for time in times}) == 1):
         scratch = dataclasses.replace(table, notes=Notes())
         sample = first.keep(np.arange(len(first.lines)) < SAMPLED_ROWS)
@@ -37,7 +37,8 @@ def open_clock(
             trial = Clock(scratch, time, rate_hz, options, numbers)
             try:
                 seconds = trial.read(sample, np.ones(len(sample.lines), bool))
-            except InputError:
+            except InputError as error:
+                undated = table.header[time.column] if "--date_order" in str(error) else undated
                 continue
             if np.isfinite(seconds).any():
                 readings[time] = seconds, trial.epoch
@@ -54,6 +55,8 @@ def open_clock(
         clock.start_at(table.start.isoformat())
     elif is_unusual and time in readings:
         used.add(_borrow_date(clock, time, readings, first.lines))
+        if undated and clock.epoch.kind == "elapsed":
+            table.notes.add(f"The dates in {undated!r} could not be read; see --date_order.")
     return clock, {column for column in used if column is not None} | dict(time.parts).keys()
 
 

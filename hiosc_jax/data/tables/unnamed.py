@@ -56,8 +56,10 @@ def guess_names(first: Block) -> tuple[list[str], bool]:
     seconds = np.arange(rows.sum()) / _USUAL_RATE_HZ
     for at in (at for at in triples if at != acc):
         tilt = measure_tilt(seconds, vectors[acc], vectors[at])
-        # Light, temperature and battery, which Axivity may add instead, are never negative.
-        in_degrees = safe and at == 4 and bool((vectors[at] < 0).any())
+        # Light, temperature and battery, which Axivity may add instead, are positive and steady.
+        steps = np.diff(vectors[at], axis=0)
+        noisy = (np.minimum((steps > 0).sum(0), (steps < 0).sum(0)) > len(steps) / 5).all()
+        in_degrees = safe and at == 4 and bool(noisy or (vectors[at] < 0).any())
         if in_degrees or (tilt and tilt.is_clear and tilt.scale > DEGREE / 10):
             names[at : at + 3] = [f"gyro_{axis}" + " (deg/s)" * in_degrees for axis in AXES]
             return names, in_degrees or (time is not None and len(names) == 7)
