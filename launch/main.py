@@ -22,6 +22,7 @@ COMMANDS = {
     "inspect": "Say what was read from your data, and every guess made",
     "train": "Fit and calibrate a model",
     "predict": "Label recordings as a known activity or as unknown",
+    "adapt": "Fit a model to one wearer, or teach it an activity, in seconds",
     "evaluate": "Measure a recipe under an open-set protocol",
     "sweep": "Evaluate over a grid of settings; resumable and sharded",
     "datasets": "List the public datasets that can be named as --data",

@@ -13,24 +13,19 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from absl import flags as absl_flags
 
 from hiosc_jax.errors import InputError
 
-from .data_flags import define_data_flags, read_options
+from .data_flags import define_data_flags
+from .model_flags import define_model_flag, pieces_for
 from .recipe_flags import define_false_alarm_flag
 from .runtime import start_jax
 
-if TYPE_CHECKING:
-    from hiosc_jax.recognizer.model import Recognizer
-
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
-    absl_flags.DEFINE_string(
-        "model", None, "The folder that `hiosc train` wrote.", required=True, flag_values=flags
-    )
+    define_model_flag(flags)
     absl_flags.DEFINE_string(
         "out", None, "The folder to write; optional with --data=-.", flag_values=flags
     )
@@ -53,14 +48,6 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
         "bouts", False, "With --data=-, prints each bout as it ends instead.", flag_values=flags
     )
     define_data_flags(flags)
-
-
-def _sensors_to_read(model: "Recognizer") -> dict[str, list[str]]:
-    """Readers leave magnetometers out unless asked, so ask if the model needs them."""
-    from hiosc_jax.data.channels import sensors_of
-
-    sensors = sensors_of(model.channels)
-    return {"sensors": [s.name for s in sensors]} if any(s.kind == "mag" for s in sensors) else {}
 
 
 @contextlib.contextmanager
@@ -94,14 +81,13 @@ def run(flags: absl_flags.FlagValues) -> None:
             "--bouts is for --data=- without --smooth_s. Drop it: --out gets bouts.csv."
         )
     start_jax(all_cores=False)
-    from hiosc_jax.data.sources import read_pieces
     from hiosc_jax.recognizer.storage import load
     from hiosc_jax.report.prediction import write_prediction
     from hiosc_jax.report.text import prediction_text
     from hiosc_jax.timeline.table import echo_rows
 
     model = load(flags.model)
-    pieces = read_pieces(flags.data, **{**_sensors_to_read(model), **read_options(flags)})
+    pieces = pieces_for(model, flags)
     options = {"false_alarm_rate": flags.false_alarm_rate, "turn": flags.turn}
     can_catch = live and threading.current_thread() is threading.main_thread()
     with (

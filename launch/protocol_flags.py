@@ -24,6 +24,7 @@ _TEXTS = {
     "folds": "How many subject folds, or `subjects` for one each; by default the first of 5.",
     "only_folds": "Runs just these folds, counted from 0, such as 0,1.",
     "seeds": "How many seeds to repeat each run with, from --seed on; or a list such as 4,7.",
+    "enrol_s": "Also measures `hiosc adapt`, with so many seconds of each activity, such as 10,30.",
 }
 _SWITCHES = {
     "quick": "Shrinks everything to a brief check of the set-up.",
@@ -109,7 +110,7 @@ def print_outcome(table: "pd.DataFrame", flags: absl_flags.FlagValues) -> None:
     means = mean_by_method(table)
     show(means[_PRINTED].dropna(axis=1, how="all"))
     if "judged_on" in table:
-        print(f"By time, on {' and '.join(table.judged_on.dropna().unique())}")
+        print(f"By time, on {', '.join(table.judged_on.dropna().unique())}")
         show(means[_PRINTED_BY_TIME].dropna(how="all").dropna(axis=1, how="all"))
     if failed := len(
         table[table.status == "failed"].groupby(["config", "unknown", "fold", "seed"])

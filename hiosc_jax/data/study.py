@@ -5,7 +5,7 @@ import functools
 import pickle
 import tempfile
 import weakref
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -62,18 +62,19 @@ class Study:
     def __iter__(self) -> Iterator[Recording]:
         return (self._piece(held) for _, held in self._held)
 
+    def named(self, names: Container) -> Iterator[Recording]:
+        return (self._piece(held) for name, held in self._held if name in names)
+
     def within(self, wanted: pd.DataFrame, unwanted: pd.DataFrame) -> Iterator[Recording]:
         """The samples in some intervals and not in others; each has `recording, start, end`."""
         inside, outside = map(spans_by_recording, (wanted, unwanted))
-        for name, held in self._held:
-            if name in inside:
-                piece = self._piece(held)
-                instants = piece.time_s, piece.time_s + 1e-3
-                kept = time_covered(inside[name], *instants) > 5e-4
-                kept &= time_covered(outside.get(name, np.empty((0, 2))), *instants) < 5e-4
-                yield dataclasses.replace(
-                    piece,
-                    time_s=piece.time_s[kept],
-                    values=piece.values[kept],
-                    labels=None if piece.labels is None else piece.labels[kept],
-                )
+        for piece in self.named(inside):
+            instants = piece.time_s, piece.time_s + 1e-3
+            kept = time_covered(inside[piece.name], *instants) > 5e-4
+            kept &= time_covered(outside.get(piece.name, np.empty((0, 2))), *instants) < 5e-4
+            yield dataclasses.replace(
+                piece,
+                time_s=piece.time_s[kept],
+                values=piece.values[kept],
+                labels=None if piece.labels is None else piece.labels[kept],
+            )

@@ -32,6 +32,7 @@ def evaluate(
     only_folds: int | Iterable[int] | None = None,
     seeds: int | Iterable[int] | None = None,
     by_time: bool | None = None,
+    enrol_s: float | Iterable[float] | None = None,
     overrides: Mapping[str, Any] | None = None,
     quick: bool = False,
     dry_run: bool = False,
@@ -56,6 +57,7 @@ def evaluate(
       only_folds: Which of them to run, counted from 0.
       seeds: How many seeds, or a list of them.
       by_time: Also judges the bouts of whole recordings, which adds the `time_` columns.
+      enrol_s: Also measures `adapt` with so many seconds of each activity; a row for each value.
       overrides: Settings that win over every recipe and grid, such as `{"train.epochs": 3}`.
       quick: Shrinks training, the protocol and the grid to a check of the set-up.
       dry_run: Writes nothing, and returns the runs with an estimate of their seconds instead.
@@ -80,6 +82,7 @@ def evaluate(
         only_folds=only_folds,
         seeds=seeds,
         by_time=by_time,
+        enrol_s=enrol_s,
     )
     resumes_first_format = out is not None and not overwrite and Store(out).format_version() == 1
     if resumes_first_format:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+import pandas as pd
+
 from hiosc_jax.data.recording import Recording
 from hiosc_jax.data.stretches import LabelLog
 from hiosc_jax.evaluation.cases import Case
@@ -23,22 +25,25 @@ TIME_METRICS = {
 }
 
 
-def whole_recordings(case: Case) -> tuple[Iterable[Recording], str]:
-    """What a case is judged on by time, and what kind of thing that is."""
-    windows, spans = case.windows, case.study.spans
-    tested = spans["subject"].isin(case.fold.subjects)
-    tested |= spans["recording"].isin(windows.spans(case.fold.test)["recording"])
-    wanted = spans[tested].assign(start=-1.0, end=spans["end"].max() + 1)
-    pieces = case.study.within(wanted, windows.spans(case.fold.train))
-    if windows.spec.whole_s:
+def tested_spans(case: Case) -> pd.DataFrame:
+    """The study's spans in the test people's recordings."""
+    spans = case.study.spans
+    tested = spans["recording"].isin(case.windows.spans(case.fold.test)["recording"])
+    return spans[tested | spans["subject"].isin(case.fold.subjects)]
+
+
+def arranged(case: Case, pieces: Iterable[Recording]) -> tuple[Iterable[Recording], str]:
+    """Test recordings as they are judged by time, and what kind of thing that is."""
+    if case.windows.spec.whole_s:
         return pieces, "clips"
-    if is_precut(spans):
-        return stitched_days(pieces, windows.channels), "stitched days"
+    if is_precut(case.study.spans):
+        return stitched_days(pieces, case.windows.channels), "stitched days"
     return pieces, "uncut recordings"
 
 
 def time_metrics(case: Case, model: Recognizer) -> dict[str, float | str]:
-    (pieces, kind), log = whole_recordings(case), LabelLog()
+    unseen = case.study.within(tested_spans(case), case.windows.spans(case.fold.train))
+    (pieces, kind), log = arranged(case, unseen), LabelLog()
     blocks = Labeller(model, model.false_alarm_rate, quiet=True).label(log.watch(pieces))
     bouts = join_bouts([block.bouts for block in blocks if block.bouts is not None])
     figures = agreement(bouts, log.table(), model.classes, case.unknown.withheld)._asdict()

@@ -80,7 +80,7 @@ class Case:
         windows, config = self.windows, self.config
         left_out = windows.class_indices(self.unknown.withheld) + ignored_classes(windows, config)
         rows = thinned(windows, self.fold.train, left_out, self.protocol, self.seed)
-        study = self.study if self.protocol.by_time else None
+        study = self.study if self.protocol.by_time or self.protocol.enrol_s else None
         return Run(config, rows, self.unknown.withheld, self.seed, study)
 
 

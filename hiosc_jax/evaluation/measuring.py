@@ -8,6 +8,7 @@ import pandas as pd
 from hiosc_jax.data.window_set import WindowSet
 from hiosc_jax.errors import InputError, listed
 from hiosc_jax.evaluation import metrics
+from hiosc_jax.evaluation.adaptation import adaptation_metrics
 from hiosc_jax.evaluation.by_time import time_metrics
 from hiosc_jax.evaluation.cases import Case
 from hiosc_jax.evaluation.stopping_curve import stopping_curve
@@ -166,6 +167,7 @@ def _tested(case: Case, model: Recognizer) -> Outcome:
     rows = _result_rows(case, model.classes, verdicts, notes)
     if case.protocol.by_time:  # Bouts follow the recipe's own scorer, which comes first.
         rows[0] |= time_metrics(case, model)
+    rows += [adaptation_metrics(case, model, seconds) for seconds in case.protocol.enrol_s]
     record = _record(case, rows) | {
         "window_s": model.window_s,
         "tree": {"classes": tree.classes, "parents": tree.parents, "heights": tree.heights},

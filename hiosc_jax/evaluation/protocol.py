@@ -33,6 +33,7 @@ class Protocol:
       seeds: The seeds to repeat each run with. The setting may be a count instead.
       level: `recording` scores each trial by its worst window.
       by_time: Also judges the bouts, on uncut recordings or else on days stitched from cut ones.
+      enrol_s: Also adapts to each test person, with so many seconds of each activity.
       train_share: The share of each activity's training windows to keep.
       long_tail: Thins the training windows until the commonest activity has this many times those
         of the rarest.
@@ -52,6 +53,7 @@ class Protocol:
     seeds: tuple[int, ...] = (0,)
     level: str = "window"
     by_time: bool = False
+    enrol_s: tuple[float, ...] = ()
     train_share: float = 1.0
     long_tail: float = 1.0
     alarm_confidence: float = 0.9
@@ -112,9 +114,9 @@ def _check_agreement(protocol: Protocol, has_other_data: bool) -> None:
         raise unknown_choice("protocol level", protocol.level, LEVELS)
     if not isinstance(protocol.by_time, bool):
         raise _refused("by_time", protocol.by_time, "true or false")
-    if protocol.by_time and kind in ("noise", "other_data"):
+    if (protocol.by_time or protocol.enrol_s) and kind in ("noise", "other_data"):
         raise InputError(
-            f"The protocol `{kind}` has no recordings to judge. Drop it, or --by_time."
+            f"The protocol `{kind}` has no recordings to judge. Drop it, or --by_time and --enrol_s."
         )
     for group in protocol.merge:
         if not all(part.strip() for part in group.partition("=")):
@@ -149,6 +151,9 @@ def read_protocol(config: ConfigDict, has_other_data: bool = False) -> Protocol:
         seeds=_seeds(given["seeds"]),
         level=given["level"],
         by_time=given["by_time"],
+        enrol_s=tuple(
+            dict.fromkeys(_number("enrol_s", s, 0.1, 1e5) for s in _items(given["enrol_s"]))
+        ),
         train_share=_number("train_share", given["train_share"], 1e-6, 1),
         long_tail=_number("long_tail", given["long_tail"], 1, math.inf),
         alarm_confidence=_number("alarm_confidence", given["alarm_confidence"], 0, 1),

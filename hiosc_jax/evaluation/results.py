@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from hiosc_jax.errors import InputError
+from hiosc_jax.evaluation.adaptation import ADAPTATION_METRICS
 from hiosc_jax.evaluation.by_time import TIME_METRICS
 from hiosc_jax.evaluation.measuring import P_VALUE, SCORE
 from hiosc_jax.evaluation.significance import compare_scorers
@@ -40,13 +41,18 @@ _RUN = ["config", "unknown", "fold", "seed"]
 
 
 def metrics_in(results: pd.DataFrame) -> list[str]:
-    return METRICS + [name for name in TIME_METRICS if name in results]
+    return METRICS + [name for name in (*TIME_METRICS, *ADAPTATION_METRICS) if name in results]
 
 
 def mean_by_method(results: pd.DataFrame) -> pd.DataFrame:
     """Each config and scorer's metrics: the mean over seeds, then over unknowns and folds."""
     cells = results.groupby([*METHOD, "unknown", "fold"], sort=False)[metrics_in(results)].mean()
     return cells.groupby(METHOD, sort=False).mean()
+
+
+def unadapted(results: pd.DataFrame) -> pd.DataFrame:
+    """Without the rows of adapted models, which are tested on less signal than the others."""
+    return results[results["enrol_s"].isna()] if "enrol_s" in results else results
 
 
 def main_metric(results: pd.DataFrame) -> str:
@@ -72,7 +78,8 @@ class Evaluation:
         table = pd.DataFrame([row for record in self.records.values() for row in record["rows"]])
         grid = {key: None for entry in self.manifest["configs"].values() for key in entry["grid"]}
         each_class = sorted(name for name in table if name.startswith("f1:"))
-        by_time = [name for name in (*TIME_METRICS, "judged_on") if name in table]
+        asked = (*TIME_METRICS, "judged_on", "enrol_s", *ADAPTATION_METRICS)
+        by_time = [name for name in asked if name in table]
         table = table.reindex(columns=[*KEYS, *grid, *METRICS, *_ABOUT, *each_class, *by_time])
         return table.astype(dict.fromkeys(metrics_in(table) + each_class, float))
 
@@ -91,7 +98,7 @@ class Evaluation:
                 continue
             verdicts = self._store.verdicts(run)
             shared = verdicts[[c for c in verdicts if not c.startswith((SCORE, P_VALUE))]]
-            for row in record["rows"]:
+            for row in (row for row in record["rows"] if SCORE + row["scorer"] in verdicts):
                 keys = pd.DataFrame({key: row[key] for key in KEYS}, index=shared.index)
                 yield pd.concat([keys, shared], axis=1).assign(
                     unknown_score=verdicts[SCORE + row["scorer"]],
@@ -128,7 +135,7 @@ class Evaluation:
             "means": mean_by_method(results).reset_index().to_dict("records"),
             "means_by_unknown": by_unknown.reset_index().to_dict("records"),
             "compared_on": metric,
-            "comparison": compare_scorers(results, metric).to_dict("records"),
+            "comparison": compare_scorers(unadapted(results), metric).to_dict("records"),
             "stopping_curves": curves["distance"].mean().reset_index().to_dict("records"),
             "notes": self.notes,
             "configs": self.manifest["configs"],

@@ -109,7 +109,7 @@ def assemble(windows: WindowSet, plan: Plan, tree: Tree, trained: Sequence[Train
         config=config,
         spec=windows.spec,
         channels=windows.channels,
-        tree=tree,
+        trained_tree=tree,
         committees=tuple(committees),
         classifier=_classifier(plan, everyone),
         vote_weights=vote_weights,

@@ -104,6 +104,25 @@ class Tree:
             )
         return cls(tuple(classes), tuple(parents), tuple(heights))
 
+    def with_class(self, name: str, beside: int) -> "Tree":
+        """The tree with one more class, the last, as the sibling of the node `beside`.
+
+        >>> Tree.from_nested(["sit", "walk"], ["sit", "walk"]).with_class("run", 1).node_names
+        ('sit', 'walk', 'run', 'walk|run', 'sit|walk|run')
+        """
+        leaves, above = len(self.classes), self.parents[beside]
+        # The old nodes in their new order, with -2 for the leaf and -3 for the fork above it.
+        order = [*range(leaves), -2, *range(leaves, len(self.parents))]
+        order.insert(len(order) if above < 0 else order.index(above), -3)
+        parents = {**dict(enumerate(self.parents)), beside: -3, -2: -3, -3: above}
+        top = self.heights[beside] + 1 if above < 0 else self.heights[above]
+        heights = {**dict(enumerate(self.heights)), -2: 0.0, -3: (self.heights[beside] + top) / 2}
+        return Tree(
+            (*self.classes, name),
+            tuple(-1 if parents[node] == -1 else order.index(parents[node]) for node in order),
+            tuple(heights[node] for node in order),
+        )
+
     def children(self, node: int) -> tuple[int, ...]:
         return tuple(child for child, parent in enumerate(self.parents) if parent == node)
 

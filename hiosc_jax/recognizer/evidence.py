@@ -12,6 +12,8 @@ from hiosc_jax.data.window_set import Mirror, WindowSet
 from hiosc_jax.scoring.classifiers import Classifier
 from hiosc_jax.training.inference import Committee
 
+_CHUNK_WINDOWS = 128
+
 
 class Evidence:
     """The inputs that scorers and classifiers take, for one set of windows.
@@ -57,7 +59,11 @@ class Evidence:
         rate_hz: float,
         committees: Sequence[Committee],
     ) -> "Evidence":
-        extracted = functools.cache(lambda kind: extract_features(kind, values, channels, rate_hz))
+        chunks = np.split(values, range(_CHUNK_WINDOWS, len(values), _CHUNK_WINDOWS))
+
+        @functools.cache
+        def extracted(kind: str) -> np.ndarray:
+            return np.concatenate([extract_features(kind, c, channels, rate_hz) for c in chunks])
 
         def features(kind: str) -> np.ndarray:
             if kind != "rhythm":

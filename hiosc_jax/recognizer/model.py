@@ -1,6 +1,7 @@
 """The fitted whole, which labels recordings."""
 
 import dataclasses
+import functools
 import html
 import logging
 from collections.abc import Iterable, Iterator, Mapping
@@ -20,11 +21,13 @@ from hiosc_jax.data.windows import WindowSpec
 from hiosc_jax.errors import InputError
 from hiosc_jax.files import PathLike
 from hiosc_jax.hierarchy import Tree, stopping_nodes
+from hiosc_jax.recognizer.adapting import adapted
 from hiosc_jax.recognizer.detector import Detector
 from hiosc_jax.recognizer.evidence import Evidence
 from hiosc_jax.recognizer.labelling import Labeller
 from hiosc_jax.recognizer.profile import Profile
 from hiosc_jax.recognizer.stream import Stream
+from hiosc_jax.recognizer.wearer import Wearer, Yardstick
 from hiosc_jax.scoring.calibration import check_false_alarm_rate, p_values
 from hiosc_jax.scoring.classifiers import Classifier
 from hiosc_jax.scoring.voting import vote
@@ -64,17 +67,19 @@ class Recognizer:
     Attributes:
       config: The resolved recipe.
       channels: The channels that it needs, in order.
-      tree: The hierarchy of its classes.
+      trained_tree: The hierarchy of the classes that it was trained on.
       notes: Caveats from training, such as an optimistic false-alarm rate.
       moment_scores: Those of held-out people's known time, sorted. Without them, bouts go by the
         windows' threshold, which flags less than the rate.
       person_rates: The share of each held-out person's known time that was flagged, sorted.
+      yardstick: What `adapt` needs of the training people.
+      wearer: What `adapt` learnt.
     """
 
     config: ConfigDict
     spec: WindowSpec
     channels: tuple[str, ...]
-    tree: Tree
+    trained_tree: Tree
     committees: tuple[Committee, ...]
     classifier: Classifier | None
     vote_weights: np.ndarray
@@ -85,10 +90,21 @@ class Recognizer:
     seed: int
     moment_scores: np.ndarray | None = None
     person_rates: tuple[float, ...] = ()
+    yardstick: Yardstick | None = None
+    wearer: Wearer | None = None
     # For calibration and evaluation alone, and not saved.
     fold_models: tuple["Recognizer", ...] = ()
     compared: Mapping[str, Detector] = dataclasses.field(default_factory=dict)
     held_out_log_probs: np.ndarray | None = None
+
+    @functools.cached_property
+    def tree(self) -> Tree:
+        """The hierarchy of its classes."""
+        tree = self.trained_tree
+        if self.wearer is not None:
+            for name, beside in zip(self.wearer.new_classes, self.wearer.beside, strict=True):
+                tree = tree.with_class(name, beside)
+        return tree
 
     @property
     def classes(self) -> tuple[str, ...]:
@@ -124,7 +140,7 @@ class Recognizer:
 
     def judge(self, false_alarm_rate: float) -> Judge:
         def resembles(probs: np.ndarray) -> np.ndarray:
-            nodes = self._stopping_nodes(probs) if len(probs) else []
+            nodes = self.stopping_nodes(probs) if len(probs) else []
             return np.array(self.tree.node_names, object)[nodes]
 
         own = self.moment_scores
@@ -170,7 +186,7 @@ class Recognizer:
         # Engineered features are NumPy, which keeps to one core but lets another thread run.
         with ThreadPoolExecutor(_THREADS) as pool:
             apply = pool.map if len(chunks) > 1 else map
-            parts = list(apply(lambda chunk: self.verdicts(self._evidence(chunk)), chunks))
+            parts = list(apply(lambda chunk: self.verdicts(self.evidence(chunk)), chunks))
         return Verdicts(*map(np.concatenate, zip(*parts, strict=True)))
 
     def stream(
@@ -187,6 +203,17 @@ class Recognizer:
         """
         rate = self.checked_rate(false_alarm_rate)
         return Stream(self, rate_hz or self.profile.rate_hz, rate, turn, bouts)
+
+    def adapt(self, recordings: Any) -> "Recognizer":
+        """A new model, fitted to the one wearer of a few labelled recordings; this one is unchanged.
+
+        Half a minute of an activity is enough. One that the model does not know becomes a class.
+        An adapted model keeps its examples, and adds the new ones.
+
+        Args:
+          recordings: What `read` returns, or anything that it takes.
+        """
+        return adapted(self, read_pieces(recordings))
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
         """Writes a model folder, whole or not at all."""
@@ -222,7 +249,7 @@ class Recognizer:
             )
         return rate
 
-    def _evidence(self, windows: np.ndarray) -> Evidence:
+    def evidence(self, windows: np.ndarray) -> Evidence:
         windows = windows.clip(-LARGEST_SAMPLE, LARGEST_SAMPLE)
         return Evidence.of_array(windows, self.channels, self.rate_hz, self.committees)
 
@@ -230,17 +257,41 @@ class Recognizer:
         probs = vote(
             evidence.votes(self.classifier, self.config.classifier.features), self.vote_weights
         )
-        scores = self.detector.scores(evidence, self.tree, probs)
+        scores = self.detector.scores(evidence, self.trained_tree, probs)
+        if self.wearer is not None:
+            space = self.wearer.yardstick.space
+            places = space.place(evidence.values("rich"), evidence.values("levels"))
+            probs, scores = self.wearer.revise(places, probs, scores)
         p_value = p_values(scores, self.detector.calibration_scores)
-        return Verdicts(probs, scores, p_value, self._stopping_nodes(probs))
+        return Verdicts(probs, scores, p_value, self.stopping_nodes(probs))
 
-    def _stopping_nodes(self, probs: np.ndarray) -> np.ndarray:
-        return stopped_at(floored_log(probs), probs.argmax(1), self.tree, self.thresholds)
+    @functools.cached_property
+    def _node_thresholds(self) -> np.ndarray:
+        """A fork that adapting added takes the usual threshold, and the others keep theirs."""
+        old, new = self.trained_tree, self.tree
+        if new is old:
+            return self.thresholds
+        forks = self.thresholds[len(old.classes) : len(old.parents)]
+        thresholds = np.full(2 * len(new.classes) - 1, np.median(forks) if len(forks) else np.inf)
+        for node in range(len(old.classes), len(old.parents)):
+            lowest = new.paths.on_path[list(old.leaves_under(node))].all(0).argmax()
+            thresholds[lowest] = self.thresholds[node]
+        return thresholds.astype(np.float32)
+
+    def stopping_nodes(self, probs: np.ndarray) -> np.ndarray:
+        return stopped_at(floored_log(probs), probs.argmax(1), self.tree, self._node_thresholds)
 
     def describe_windows(self, windows: np.ndarray) -> np.ndarray:
         """`[batch, features]` in which alike movements lie close, for grouping unknowns."""
-        features = self._evidence(windows).values("rich")
+        features = self.evidence(windows).values("rich")
         return (features - self.profile.feature_mean) / self.profile.feature_scale
+
+    def _examples_text(self, wearer: Wearer) -> str:
+        return ", ".join(
+            f"{self.classes[k]} ({wearer.examples.seconds(k):.0f} s"
+            + (", new)" if self.classes[k] in wearer.new_classes else ")")
+            for k in np.unique(wearer.examples.labels)
+        )
 
     def _facts(self) -> dict[str, str]:
         windows = f"{self.window_s:g} s every {self.step_s:g} s at {self.rate_hz:g} Hz"
@@ -259,6 +310,7 @@ class Recognizer:
             "windows": windows,
             "networks": str(sum(len(committee.members) for committee in self.committees)),
             "scorer": self.config.scorer,
+            **({"adapted to": self._examples_text(self.wearer)} if self.wearer else {}),
             "false-alarm rate": f"{self.false_alarm_rate:g}{alarms}",
             **({"notes": " ".join(self.notes)} if self.notes else {}),
         }

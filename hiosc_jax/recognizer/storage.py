@@ -20,14 +20,17 @@ from hiosc_jax.recognizer.detector import Detector, Part
 from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.recognizer.profile import Profile
 from hiosc_jax.recognizer.terms import Term
+from hiosc_jax.recognizer.wearer import Examples, Wearer, Yardstick
 from hiosc_jax.scoring.classifiers import CLASSIFIERS
 from hiosc_jax.scoring.fusion import CommonScale
+from hiosc_jax.scoring.personal import Space
 from hiosc_jax.training.checkpoints import load_arrays, save_arrays
 from hiosc_jax.training.inference import Committee
 from hiosc_jax.training.members import Epoch, Trained, recipe_network
 
 FORMAT_VERSION = 2
 _MANIFEST, _CHECKPOINT, _ARRAYS = "model.json", "checkpoint", "scorers.npz"
+_WEARER_FACTS = ("new_classes", "beside", "calibrated")
 _REMEDY = "Restore it from a copy, or train it again."
 
 
@@ -58,18 +61,19 @@ def _manifest(model: Recognizer) -> dict[str, Any]:
     return {
         "format_version": FORMAT_VERSION,
         "written_by": f"hiosc_jax {hiosc_jax.__version__}",
-        "classes": model.classes,
+        "classes": model.trained_tree.classes,
         "channels": model.channels,
         "units": units_of(model.channels),
         **dataclasses.asdict(model.spec),
         "tree": {
-            "parents": model.tree.parents,
-            "heights": model.tree.heights,
+            "parents": model.trained_tree.parents,
+            "heights": model.trained_tree.heights,
             "thresholds": model.thresholds,
         },
         "vote_weights": model.vote_weights,
         "class_offsets": model.detector.offsets,
         "person_rates": model.person_rates,
+        "wearer": model.wearer and {name: getattr(model.wearer, name) for name in _WEARER_FACTS},
         "seed": model.seed,
         "notes": model.notes,
         "config": _resolved_config(model),
@@ -107,6 +111,10 @@ def save(model: Recognizer, folder: PathLike, overwrite: bool) -> None:
     }
     if model.moment_scores is not None:
         arrays["moment_scores"] = model.moment_scores
+    if stick := (model.wearer.yardstick if model.wearer else model.yardstick):
+        arrays["yardstick"] = stick._asdict() | {"space": stick.space._asdict()}
+    if model.wearer:
+        arrays["examples"] = model.wearer.examples._asdict()
     for n, part in enumerate(model.detector.parts):
         for fold, scorer in enumerate(part.term.scorers):
             arrays[f"term{n}_{fold}"] = scorer.state()
@@ -142,13 +150,8 @@ def _read_manifest(path: Path) -> dict[str, Any]:
                 f"The model {path} is damaged: {name} is missing or altered. {_REMEDY}"
             )
     if manifest["format_version"] == 1:
-        offsets = [0.0] * len(manifest["classes"])
-        manifest |= {
-            "shortest_s": 0.0,
-            "whole_s": 0.0,
-            "class_offsets": offsets,
-            "person_rates": [],
-        }
+        manifest |= {"shortest_s": 0.0, "whole_s": 0.0, "person_rates": [], "wearer": None}
+        manifest["class_offsets"] = [0.0] * len(manifest["classes"])
     return manifest
 
 
@@ -183,6 +186,17 @@ def _part(number: int, entry: dict[str, Any], arrays: dict[str, Any]) -> Part:
     return Part(dataclasses.replace(term, scorers=scorers), entry["weight"], scale)
 
 
+def _adaptation(facts: dict[str, Any] | None, arrays: dict[str, Any]) -> dict[str, Any]:
+    if "yardstick" not in arrays:
+        return {}
+    stick = Yardstick(**arrays["yardstick"] | {"space": Space(**arrays["yardstick"]["space"])})
+    if facts is None:
+        return {"yardstick": stick}
+    new_classes, beside, calibrated = (facts[name] for name in _WEARER_FACTS)
+    wearer = Wearer(stick, Examples(**arrays["examples"]), (*new_classes,), (*beside,), calibrated)
+    return {"yardstick": stick if calibrated else None, "wearer": wearer}
+
+
 def _restore(path: Path) -> Recognizer:
     manifest = _read_manifest(path)
     config, channels = config_from(manifest["config"]), tuple(manifest["channels"])
@@ -195,7 +209,7 @@ def _restore(path: Path) -> Recognizer:
         config=config,
         spec=WindowSpec(*(manifest[field.name] for field in dataclasses.fields(WindowSpec))),
         channels=channels,
-        tree=tree,
+        trained_tree=tree,
         committees=_committees(path, manifest, recipe_network(config, channels, len(tree.classes))),
         classifier=None if classifier is None else classifier(**arrays["classifier"]),
         vote_weights=np.array(manifest["vote_weights"], float),
@@ -208,6 +222,7 @@ def _restore(path: Path) -> Recognizer:
         seed=manifest["seed"],
         moment_scores=arrays.get("moment_scores"),
         person_rates=tuple(manifest["person_rates"]),
+        **_adaptation(manifest["wearer"], arrays),
     )
     # Finds, while it can still be called damage, a manifest that does not match the arrays.
     model.predict_windows(np.zeros((1, model.spec.length, len(channels))))

@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from hiosc_jax.config import flatten
-from hiosc_jax.evaluation.results import METHOD, Evaluation, main_metric, mean_by_method
+from hiosc_jax.evaluation.results import METHOD, Evaluation, main_metric, mean_by_method, unadapted
 from hiosc_jax.hierarchy import Tree
 from hiosc_jax.report import evaluation_plots as plots
 from hiosc_jax.report.evaluation_tables import Table
@@ -26,7 +26,7 @@ class _Plot(NamedTuple):
 
 def _ranked_methods(evaluation: Evaluation, means: pd.DataFrame) -> list[tuple[str, str]]:
     """Best first, but led by a recipe's own scorer: the others' rank is hindsight."""
-    results = evaluation.results
+    results = unadapted(evaluation.results)
     tested = set(results.loc[results.status == "ok", METHOD].itertuples(index=False, name=None))
     ranked = means[main_metric(results)].sort_values(ascending=False, kind="stable").index
     methods = [method for method in ranked if method in tested]

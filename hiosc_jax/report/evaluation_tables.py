@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from hiosc_jax.evaluation.results import METHOD, main_metric, mean_by_method
+from hiosc_jax.evaluation.results import METHOD, main_metric, mean_by_method, unadapted
 from hiosc_jax.evaluation.significance import compare_scorers
 
 _ALPHA = 0.05
@@ -32,6 +32,20 @@ _TIME_TITLES = {
     "time_catch_rate": "Unknown time caught",
     "bout_catch_rate": "Unknown bouts caught",
     "false_bouts_per_hour": "False bouts an hour",
+}
+_ADAPTING_TITLES = {
+    "unadapted_auroc": "AUROC before",
+    "auroc": "AUROC after",
+    "unadapted_time_catch_rate": "Unknown time caught before",
+    "time_catch_rate": "Unknown time caught after",
+    "unadapted_time_false_alarm_rate": "Known time flagged before",
+    "time_false_alarm_rate": "Known time flagged after",
+    "unadapted_time_misnamed": "Known time misnamed before",
+    "time_misnamed": "Known time misnamed after",
+    "taught_named": "The unknown, once taught too, named",
+    "others_loss": "What the others lose by that",
+    "taught_alone_named": "The unknown, taught alone, named",
+    "others_loss_alone": "What the others lose by that",
 }
 _LATEX = {
     **{letter: f"\\{letter}" for letter in "&%$#_{}"},
@@ -129,25 +143,50 @@ def _all_metrics(results: pd.DataFrame, names: pd.Series) -> Table:
     return _numbers("All metrics", caption, "Method", means.set_axis(names).rename(columns=_TITLES))
 
 
+def _over_folds(values: pd.Series) -> Cell:
+    """The mean and spread of one figure's means in each fold."""
+    name = str(values.name)
+    digits, unit = (3, "") if name.endswith("auroc") else (1, "" if name.endswith("hour") else "%")
+    values = values * (100 if unit else 1)
+    spread = f" ± {values.std():.{digits}f}" if values.count() > 1 else ""
+    return Cell(_number(values.mean(), digits) + spread + unit * bool(values.count()))
+
+
 def _by_time(results: pd.DataFrame, names: pd.Series) -> Table | None:
-    if "judged_on" not in results:
+    judged = results.dropna(subset="judged_on") if "judged_on" in results else results[:0]
+    if judged.empty:
         return None
-    judged = results.dropna(subset="judged_on")
     columns = [name for name in _TIME_TITLES if judged[name].notna().any()]
-    folds = judged.groupby([*METHOD, "fold"], sort=False)[columns].mean()
-    rows = []
-    for method, own in folds.groupby(METHOD, sort=False):
-        cells = []
-        for name in columns:
-            values, unit = (own[name], "") if name.endswith("hour") else (100 * own[name], "%")
-            spread = f" ± {values.std():.1f}" if values.count() > 1 else ""
-            cells.append(Cell(_number(values.mean(), 1) + spread + unit))
-        rows.append((names[method], cells))
+    folds = (
+        judged.groupby([*METHOD, "fold"], sort=False)[columns].mean().groupby(METHOD, sort=False)
+    )
+    rows = [(names[method], [_over_folds(own[name]) for name in columns]) for method, own in folds]
     caption = (
         f"Bouts on {' and '.join(judged.judged_on.unique())}: mean ± standard deviation over "
         "subject folds. Flagged time is not named rightly, and a bout is caught if half of it is."
     )
     return Table("By time", caption, ["Method", *map(_TIME_TITLES.__getitem__, columns)], rows)
+
+
+def _adapting(results: pd.DataFrame) -> Table | None:
+    if "time_misnamed" not in results:
+        return None
+    judged = results.dropna(subset="time_misnamed")
+    shown = [name for name in _ADAPTING_TITLES if name in judged and judged[name].notna().any()]
+    columns = {}
+    for (config, seconds), own in judged.groupby(["config", "enrol_s"]):
+        prefix = f"{config}, " * (judged.config.nunique() > 1)
+        folds = own.groupby("fold")[shown].mean()
+        columns[f"{prefix}{seconds:g} s"] = [_over_folds(folds[name]) for name in shown]
+    caption = (
+        f"Each test person enrols with so many seconds of each activity, and is judged on "
+        f"{' and '.join(judged.judged_on.unique())}. Mean ± standard deviation over subject folds."
+    )
+    rows = [
+        (_ADAPTING_TITLES[name], list(row))
+        for name, *row in zip(shown, *columns.values(), strict=True)
+    ]
+    return Table("Adapting to a wearer", caption, ["Figure", *columns], rows)
 
 
 def _significance(results: pd.DataFrame, metric: str, names: pd.Series) -> Table | None:
@@ -182,10 +221,12 @@ def _by_class(results: pd.DataFrame) -> Table:
 
 def evaluation_tables(results: pd.DataFrame) -> list[Table]:
     """The main table first."""
+    adapting, results = _adapting(results), unadapted(results)
     names = with_method(results[METHOD].drop_duplicates()).set_index(METHOD).method
     metric = main_metric(results)
     tables = [
         _by_time(results, names),
+        adapting,
         _by_unknown(results, metric, names),
         _all_metrics(results, names),
         _significance(results, metric, names),

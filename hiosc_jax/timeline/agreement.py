@@ -28,6 +28,11 @@ class Agreement(NamedTuple):
     bouts_caught: float
     false_bouts_per_hour: float
 
+    @property
+    def misnamed(self) -> float:
+        """The share of known time that has another known activity's name."""
+        return 1 - self.named - self.false_alarms
+
 
 def _share(part: float, whole: float) -> float:
     return float(part / whole) if whole > 0 else float("nan")

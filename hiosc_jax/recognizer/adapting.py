@@ -1,0 +1,235 @@
+"""Adapts a model to one wearer, from a few labelled recordings."""
+
+import dataclasses
+import logging
+import re
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from hiosc_jax.data.enrolment import clips_of
+from hiosc_jax.data.recording import Recording, natural_key
+from hiosc_jax.data.rotations import turn_text
+from hiosc_jax.data.study import Study
+from hiosc_jax.data.window_set import matches
+from hiosc_jax.data.windows import cut_windows
+from hiosc_jax.errors import InputError, listed
+from hiosc_jax.recognizer.profile import InputMonitor
+from hiosc_jax.recognizer.turning import find_turn
+from hiosc_jax.recognizer.wearer import MATCHED_QUANTILES, Examples, Wearer, Yardstick
+from hiosc_jax.scoring.personal import Space
+
+if TYPE_CHECKING:
+    from hiosc_jax.recognizer.model import Recognizer
+
+logger = logging.getLogger(__name__)
+
+_MOST_EXAMPLES_A_CLASS = 100
+_ADVISED_S = 30
+_SUSPECT_SHARE = 0.8
+_UNCALIBRATED = (
+    "This model stored nothing on how one person's movements vary. Adapting improves its naming and "
+    "teaches it activities, but catches no more unknowns, and a new activity's false-alarm rate is "
+    "only a guess. Train it again for the full effect."
+)
+# For a model that stored no yardstick: how far later windows lie beyond the examples' own scatter,
+# and how much that varies, in log distance.
+_ASSUMED_DRIFT = (0.2, 0.25)
+_NORMAL_QUANTILES = np.array([-2.05, -0.67, 0, 0.52, 0.84, 1.28, 1.48, 1.64, 1.88, 2.05, 2.33])
+
+
+def example_windows(
+    model: "Recognizer", study: Study, spans: pd.DataFrame
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """The windows within labelled spans: `clip, subject, activity, start, end`, and their values.
+
+    Times are on a clock on which the clips follow one another.
+    """
+    spec = model.spec if model.spec.whole_s else dataclasses.replace(model.spec, shortest_s=0.0)
+    rows, values, origin_s, clip = [], [np.empty((0, spec.length, len(model.channels)))], 0.0, None
+    for block in cut_windows(clips_of(study, spans), spec, model.channels):
+        if block.recording != clip:
+            clip, origin_s = block.recording, rows[-1][-1] + spec.window_s if rows else 0.0
+        for n in np.flatnonzero(block.valid):
+            times_s = origin_s + block.start_s[n], origin_s + block.end_s[n]
+            rows.append((clip, block.subject or "", block.activity[n], *times_s))
+        values.append(block.values[block.valid])
+    table = pd.DataFrame(rows, columns=["clip", "subject", "activity", "start", "end"])
+    return table, np.concatenate(values, dtype=np.float32)
+
+
+def as_examples(
+    model: "Recognizer",
+    table: pd.DataFrame,
+    values: np.ndarray,
+    classes: Sequence[str],
+    space: Space,
+    mirror: np.ndarray,
+) -> Examples:
+    """From `example_windows`. `model` must not be an adapted one."""
+    copies = [model.evidence(values), *([model.evidence(values * mirror)] * int(mirror.min() < 0))]
+    places = [space.place(copy.values("rich"), copy.values("levels")) for copy in copies]
+    verdicts = model.verdicts(copies[0])
+    return Examples(
+        np.stack(places, 1),
+        pd.Index(classes).get_indexer(table["activity"]),
+        verdicts.unknown_score,
+        verdicts.probs,
+        table[["start", "end"]].to_numpy(float),
+    )
+
+
+def _usable_spans(model: "Recognizer", study: Study) -> pd.DataFrame:
+    spans = study.spans[study.spans["activity"] != ""]
+    if spans.empty:
+        raise InputError(
+            "The data has no activity labels to adapt with. Add an `activity` column, or pass "
+            "--labels or --path_pattern."
+        )
+    if len(people := sorted(set(spans["subject"]) - {""}, key=natural_key)) > 1:
+        raise InputError(
+            f"The data is of {len(people)} people ({listed(people, 6)}), but a model adapts to one. "
+            "Pass one person's recordings, or learn from all of them with `hiosc train`."
+        )
+    if piped := [name for name in spans["activity"].unique() if "|" in name]:
+        raise InputError(f"The activity {piped[0]!r} holds `|`, which our output uses. Rename it.")
+    idle = [
+        name
+        for name in spans["activity"].unique()
+        if name not in model.classes
+        and (
+            re.fullmatch(r"unknown|candidate \d+", name.casefold())
+            or any(matches(name, str(pattern)) for pattern in model.config.ignore)
+        )
+    ]
+    if len(idle) == spans["activity"].nunique():
+        raise InputError(f"The only labels are {listed(idle)}. Give each activity its real name.")
+    if idle:
+        logger.warning(f"Did not learn {listed(idle)}: give an activity its real name to teach it.")
+    spelt = {" ".join(name.casefold().split()): name for name in model.classes}
+    for name in set(spans["activity"]) - set(model.classes):
+        if known := spelt.get(" ".join(name.casefold().split())):
+            raise InputError(f"The model spells {name!r} as {known!r}. Spell it so, or rename it.")
+    return spans[~spans["activity"].isin(idle)]
+
+
+def _check_amounts(model: "Recognizer", spans: pd.DataFrame, table: pd.DataFrame) -> None:
+    longest_s = (spans["end"] - spans["start"]).groupby(spans["activity"]).max()
+    if len(lost := longest_s.drop(table["activity"].unique())):
+        needed_s = model.spec.shortest_s if model.spec.whole_s else model.window_s
+        sentence = (
+            f"Too little of {listed(f'{name} ({s:.3g} s)' for name, s in lost.items())}: it takes "
+            f"{needed_s:g} s without a gap, and {_ADVISED_S} s is better. Record or label more."
+        )
+        if table.empty:
+            raise InputError(sentence)
+        logger.warning(sentence)
+
+
+def _turned_back(model: "Recognizer", values: np.ndarray) -> np.ndarray:
+    """As later recordings will be, or the examples would not match them."""
+    unturned = np.eye(len(model.channels), dtype=np.float32)
+    finding = find_turn(model, values, unturned) if model.config.turn == "auto" else None
+    if finding is None or not finding.strong:
+        return values
+    text = turn_text(model.channels, finding.matrix)
+    logger.warning(f"The device seems to be worn turned, so it was turned back: {text}.")
+    return values @ finding.matrix
+
+
+def _warn_of_wrong_labels(model: "Recognizer", table: pd.DataFrame, values: np.ndarray) -> None:
+    verdicts = model.predict_windows(values)
+    known = verdicts.p_value > model.false_alarm_rate
+    seen = pd.Series(np.where(known, np.array(model.classes, object)[verdicts.probs.argmax(1)], ""))
+    for (clip, label), own in seen.groupby([table["clip"], table["activity"]], sort=False):
+        other = own.mode().iloc[0]
+        if other not in ("", label) and (own == other).mean() >= _SUSPECT_SHARE:
+            logger.warning(
+                f"{clip} is labelled {label!r}, but looks like {other!r}. It was learnt as "
+                "labelled; if the label is wrong, mend it and adapt again."
+            )
+
+
+def _assumed_yardstick(model: "Recognizer", space: Space, examples: Examples) -> Yardstick:
+    """For a model that stored none. It goes by the examples' own scatter."""
+    scatter = np.concatenate([examples.log_scatter(space, k) for k in np.unique(examples.labels)])
+    if not len(scatter):
+        raise InputError(
+            "This model stored nothing on how one person's movements vary, so it needs "
+            f"{2 * model.window_s:g} s or more of an activity. Record more, or train it again."
+        )
+    (drift, spread), known = _ASSUMED_DRIFT, model.detector.calibration_scores
+    return Yardstick(
+        space,
+        usual=np.stack([scatter.mean(0) + drift, np.full(2, spread)]),
+        ordinary=np.array([known.mean(), model.detector.spread]),
+        scatter=np.array(-drift / spread),
+        class_offsets=np.zeros(len(model.classes)),
+        enrolled_s=np.array([_ADVISED_S]),
+        quantiles=np.tile(_NORMAL_QUANTILES, (1, 2, 1)),
+        targets=np.quantile(model.judge(1).calibration_scores, MATCHED_QUANTILES),
+        mirror=np.ones(len(model.channels)),
+    )
+
+
+def _joined(earlier: Examples | None, examples: Examples) -> Examples:
+    """Both, thinned evenly so that a model's size and speed stay bounded."""
+    if earlier is not None:
+        later = examples._replace(spans=examples.spans + earlier.spans.max() + 1)
+        examples = Examples(*map(np.concatenate, zip(earlier, later, strict=True)))
+    labels = pd.Series(examples.labels).groupby(examples.labels)
+    share = (_MOST_EXAMPLES_A_CLASS / labels.transform("size")).clip(upper=1)
+    place = labels.cumcount()
+    return examples.take((np.ceil((place + 1) * share) > np.ceil(place * share)).to_numpy())
+
+
+def with_examples(model: "Recognizer", table: pd.DataFrame, values: np.ndarray) -> "Recognizer":
+    """`model`, adapted with the result of `example_windows`."""
+    base, earlier = dataclasses.replace(model, wearer=None), model.wearer
+    new = sorted(set(table["activity"]) - set(model.classes), key=natural_key)
+    stick = earlier.yardstick if earlier else model.yardstick
+    if stick is None:
+        levels = base.evidence(values).values("levels")
+        space, mirror = Space.plain(np.array(model.profile.feature_scale), levels), np.ones(1)
+    else:
+        space, mirror = stick.space, stick.mirror
+    examples = as_examples(base, table, values, (*model.classes, *new), space, mirror)
+    stick = stick or _assumed_yardstick(base, space, examples)
+    wearer = earlier or Wearer(stick, examples, calibrated=model.yardstick is not None)
+    wearer = wearer._replace(examples=_joined(earlier and earlier.examples, examples))
+    for name in new:
+        # Beside the node at which the model, as it now stands, stops on these examples.
+        so_far = dataclasses.replace(model, wearer=wearer)
+        probs = np.zeros((1, len(so_far.classes)))
+        probs[0, : len(base.classes)] = examples.probs[table["activity"] == name].mean(0)
+        wearer = wearer._replace(
+            new_classes=(*wearer.new_classes, name),
+            beside=(*wearer.beside, int(so_far.stopping_nodes(probs)[0])),
+        )
+    return dataclasses.replace(model, wearer=wearer)
+
+
+def adapted(model: "Recognizer", pieces: Iterable[Recording]) -> "Recognizer":
+    """See `Recognizer.adapt`."""
+    study = Study(
+        (piece.select(model.channels) for piece in pieces), model.config.compute.memory_mb
+    )
+    spans = _usable_spans(model, study)
+    table, values = example_windows(model, study, spans)
+    _check_amounts(model, spans, table)
+    monitor = InputMonitor(model.profile, model.channels, model.rate_hz, quiet=False)
+    for piece in study.named(set(spans["recording"])):
+        monitor.check_samples(piece)
+    monitor.check_windows(spans["recording"].iloc[0], values)
+    # Hours of labels say no more than a few minutes of them.
+    stride = np.ceil(table.groupby("activity")["start"].transform("size") / _MOST_EXAMPLES_A_CLASS)
+    kept = (table.groupby("activity").cumcount() % stride == 0).to_numpy()
+    table, values = table[kept].reset_index(drop=True), _turned_back(model, values[kept])
+    _warn_of_wrong_labels(model, table, values)
+    result = with_examples(model, table, values)
+    if model.yardstick is None and _UNCALIBRATED not in model.notes:
+        logger.warning(_UNCALIBRATED)
+        return dataclasses.replace(result, notes=(*model.notes, _UNCALIBRATED))
+    return result

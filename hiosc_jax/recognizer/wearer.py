@@ -1,0 +1,173 @@
+"""What a model learns of one wearer from a few examples, and how that changes its verdicts.
+
+A window's distance to the wearer's nearest example is joined with the ordinary score. The sum is
+then mapped onto the ordinary score's scale, so that the model's thresholds hold for activities
+with and without examples alike.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from hiosc_jax.scoring.personal import Space
+
+# The shares of known time above which the two scales are matched.
+MATCHED_QUANTILES = np.array([0.02, 0.25, 0.5, 0.7, 0.8, 0.9, 0.93, 0.95, 0.97, 0.98, 0.99])
+_VIEW_WEIGHTS = np.array([1, 0.4]) / 1.4
+_ORDINARY_WEIGHT = 0.4
+# How much of the examples' own ordinary score, or own scatter, is expected of later windows.
+_CARRY_OVER = 0.75
+# Log probability lost for each standard deviation of distance.
+_NAMING_SLOPE = 4.0
+# An activity without examples competes as if they lay this far off, more if the window is odd.
+_STAND_IN_DISTANCE = 1.0
+_PROBABILITY_FLOOR = 1e-4
+
+
+class Yardstick(NamedTuple):
+    """How far people's later windows lie from their own examples, learnt on held-out people.
+
+    Attributes:
+      usual: `[2, views]`, the mean and standard deviation of the log distance to the own class.
+      ordinary: The mean and standard deviation of those windows' ordinary scores.
+      scatter: The usual distance between a class's examples.
+      class_offsets: `[trained classes]`, as for a `Detector`.
+      enrolled_s: `[lengths]`, the seconds of examples that were tried.
+      quantiles: `[lengths, 2, MATCHED_QUANTILES]` of known time's raw scores, as a trained class
+        and as a new one.
+      targets: The same quantiles of known time's ordinary scores.
+      mirror: `[channels]` signs of a second way of wearing the device, or all 1.
+    """
+
+    space: Space
+    usual: np.ndarray
+    ordinary: np.ndarray
+    scatter: np.ndarray
+    class_offsets: np.ndarray
+    enrolled_s: np.ndarray
+    quantiles: np.ndarray
+    targets: np.ndarray
+    mirror: np.ndarray
+
+    def standardised(self, log_distances: np.ndarray) -> np.ndarray:
+        """`[..., views]` to `[...]`."""
+        return (log_distances - self.usual[0]) / self.usual[1] @ _VIEW_WEIGHTS
+
+
+class Examples(NamedTuple):
+    """A wearer's labelled windows.
+
+    Attributes:
+      places: `[n, copies, dimensions]` in a `Space`; the second copy is mirrored, if there is one.
+      labels: `[n]` indices into the adapted model's classes.
+      scores: `[n]` ordinary scores.
+      probs: `[n, trained classes]` ordinary probabilities.
+      spans: `[n, 2]` starts and ends, on a clock on which different bouts do not overlap.
+    """
+
+    places: np.ndarray
+    labels: np.ndarray
+    scores: np.ndarray
+    probs: np.ndarray
+    spans: np.ndarray
+
+    def take(self, rows: np.ndarray) -> "Examples":
+        return Examples(*(values[rows] for values in self))
+
+    def seconds(self, label: int) -> float:
+        start_s, end_s = self.spans[self.labels == label].T
+        return float(np.minimum(end_s, np.append(start_s[1:], np.inf)).sum() - start_s.sum())
+
+    def log_distances(self, space: Space, places: np.ndarray, label: int) -> np.ndarray:
+        """`[n, views]` to the nearest example of a class."""
+        own = self.places[self.labels == label]
+        return space.log_distances(places, own.reshape(-1, own.shape[-1])).min(1)
+
+    def log_scatter(self, space: Space, label: int) -> np.ndarray:
+        """`[n, views]` from a class's examples to the nearest one that shares no signal, if any."""
+        own = self.take(self.labels == label)
+        apart = own.spans[:, :1] >= own.spans[:, 1] - 1e-3
+        apart = (apart | apart.T)[..., None]
+        distances = space.log_distances(own.places[:, 0], own.places[:, 0])
+        return distances.min(1, where=apart, initial=np.inf)[apart.any((1, 2))]
+
+
+class Wearer(NamedTuple):
+    """A model's adaptation.
+
+    Attributes:
+      new_classes: Those that follow the trained ones.
+      beside: For each, the node of the tree as it then stood that became its sibling.
+      calibrated: Whether the yardstick comes from held-out people, or else from the examples.
+    """
+
+    yardstick: Yardstick
+    examples: Examples
+    new_classes: tuple[str, ...] = ()
+    beside: tuple[int, ...] = ()
+    calibrated: bool = True
+
+    def distances(self, places: np.ndarray) -> np.ndarray:
+        """`[n, classes]` in standard deviations; infinite for a class without examples."""
+        stick, examples = self.yardstick, self.examples
+        trained = examples.probs.shape[1]
+        distances = np.full((len(places), trained + len(self.new_classes)), np.inf)
+        for label in np.unique(examples.labels):
+            distances[:, label] = stick.standardised(
+                examples.log_distances(stick.space, places, label)
+            )
+        return distances
+
+    def raw_scores(
+        self, distances: np.ndarray, scores: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each window's score if its nearest class is a trained one, and if that class is new."""
+        stick, examples, nearest = self.yardstick, self.examples, distances.argmin(1)
+        own, offsets = np.zeros((2, distances.shape[1]))
+        offsets[: len(stick.class_offsets)] = stick.class_offsets
+        extra = np.zeros(distances.shape[1])
+        for label in np.unique(nearest):
+            own[label] = examples.scores[examples.labels == label].mean() - stick.ordinary[0]
+            if len(scatter := examples.log_scatter(stick.space, label)):
+                extra[label] = _CARRY_OVER * (stick.standardised(scatter).mean() - stick.scatter)
+        odd = (scores - stick.ordinary[0] - _CARRY_OVER * own[nearest]) / stick.ordinary[1]
+        least = distances.min(1)
+        return least - offsets[nearest] + _ORDINARY_WEIGHT * odd, least - extra[nearest]
+
+    def _mapped(self, raw: np.ndarray, label: int, is_new: bool) -> np.ndarray:
+        stick, place = self.yardstick, np.log(self.examples.seconds(label))
+        by_length = stick.quantiles[:, int(is_new)].T
+        knots = np.array([np.interp(place, np.log(stick.enrolled_s), own) for own in by_length])
+        slope = np.ptp(stick.targets) / max(np.ptp(knots), 1e-9)
+        return np.interp(raw, knots, stick.targets) + slope * (raw - raw.clip(knots[0], knots[-1]))
+
+    def revise(
+        self, places: np.ndarray, probs: np.ndarray, scores: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The ordinary `[n, trained classes]` probabilities and `[n]` scores, for this wearer."""
+        stick, examples, trained = self.yardstick, self.examples, probs.shape[1]
+        distances = self.distances(places)
+        enrolled, nearest = np.isfinite(distances[0]), distances.argmin(1)
+        # A new class is as likely as the ordinary model takes the window for what it took those for.
+        likeness = [
+            examples.probs[examples.labels == label].mean(0)
+            for label in range(trained, distances.shape[1])
+        ]
+        priors = np.hstack([probs, probs @ np.reshape(likeness, (-1, trained)).T])
+        stand_in = _STAND_IN_DISTANCE + (scores - stick.ordinary[0]) / stick.ordinary[1] / 2
+        if enrolled[:trained].any():
+            # Being far from its examples makes a window unknown, and not some other activity.
+            excess = (distances[:, :trained].min(1) - stand_in).clip(0)
+            stand_in += probs @ enrolled[:trained] * excess
+        costs = np.where(enrolled, distances, stand_in[:, None])
+        revised = softmax(np.log(priors + _PROBABILITY_FLOOR) - _NAMING_SLOPE * costs, axis=1)
+
+        raw, personal = self.raw_scores(distances, scores), np.empty(len(scores))
+        for label in np.unique(nearest):
+            rows, is_new = nearest == label, label >= trained
+            personal[rows] = self._mapped(raw[int(is_new)][rows], label, is_new)
+            if not (self.calibrated or is_new):
+                personal[rows] = np.minimum(personal[rows], scores[rows])
+        share = revised @ enrolled
+        return revised, share * personal + (1 - share) * scores

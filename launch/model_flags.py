@@ -1,0 +1,27 @@
+"""What the commands share that run a saved model on data."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from absl import flags as absl_flags
+
+from .data_flags import read_options
+
+if TYPE_CHECKING:
+    from hiosc_jax.data.recording import Recording
+    from hiosc_jax.recognizer.model import Recognizer
+
+
+def define_model_flag(flags: absl_flags.FlagValues) -> None:
+    help_text = "The folder that `hiosc train` or `hiosc adapt` wrote."
+    absl_flags.DEFINE_string("model", None, help_text, required=True, flag_values=flags)
+
+
+def pieces_for(model: "Recognizer", flags: absl_flags.FlagValues) -> Iterator["Recording"]:
+    """Reads --data. Readers leave magnetometers out unless asked, so it asks if they are needed."""
+    from hiosc_jax.data.channels import sensors_of
+    from hiosc_jax.data.sources import read_pieces
+
+    sensors = sensors_of(model.channels)
+    asked = {"sensors": [s.name for s in sensors]} if any(s.kind == "mag" for s in sensors) else {}
+    return read_pieces(flags.data, **{**asked, **read_options(flags)})
