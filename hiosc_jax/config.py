@@ -143,7 +143,7 @@ def _run_recipe(recipe: str | Path) -> ConfigDict:
     elif path.suffix != ".py":
         raise unknown_choice("recipe", recipe, recipe_names())
     try:
-        config = ConfigDict(runpy.run_path(str(path))["get_config"]())
+        config = ConfigDict(runpy.run_path(str(path), run_name=str(path.resolve()))["get_config"]())
     except Exception as error:
         raise InputError(
             f"Cannot load the recipe {path}: {type(error).__name__}: {error}. It must be a Python "
@@ -239,6 +239,16 @@ def load_config(
     >>> load_config("hi_oscar", {"train.epochs": 3}).train.epochs
     3
     """
+    if not isinstance(config, str | Path | ConfigDict | Mapping):
+        raise InputError(
+            f"The config is a {type(config).__name__}, but must be a recipe's name or file, or the "
+            "result of load_config. To learn from arrays, use OpenSetClassifier().fit(X, y)."
+        )
+    if isinstance(config, Mapping) and any("." in str(key) for key in config):
+        raise InputError(
+            "Settings with dots change a recipe, so name one: pass "
+            f'hiosc_jax.load_config("default", {dict(config)!r}).'
+        )
     recipe = _run_recipe(config) if isinstance(config, str | Path) else ConfigDict(config)
     return _overridden(config_from(recipe.to_dict()), overrides or {})
 

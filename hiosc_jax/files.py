@@ -22,8 +22,15 @@ PathLike = str | os.PathLike[str]
 _FORMULA_START = ("=", "+", "-", "@", "\t", "\r")
 
 
+def hidden_beside(path: Path, suffix: str) -> Path:
+    """`.NAME.suffix`, with a name near the file system's limit replaced by its hash."""
+    name = os.fsencode(path.name)
+    stem = path.name if len(name) < 200 else hashlib.sha256(name).hexdigest()[:16]
+    return path.with_name(f".{stem}.{suffix}")
+
+
 def _scratch_beside(path: Path) -> Path:
-    return path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    return hidden_beside(path, f"{uuid.uuid4().hex[:8]}.partial")
 
 
 def check_writable_folder(folder: PathLike) -> Path:

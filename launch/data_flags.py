@@ -38,6 +38,12 @@ def define_data_flags(flags: absl_flags.FlagValues) -> None:
         "folder's name. Repeat the flag for several; later ones win.",
         flag_values=flags,
     )
+    absl_flags.DEFINE_bool(
+        "only_labels",
+        None,
+        "Drops every label but those of the --labels tables.",
+        flag_values=flags,
+    )
     absl_flags.DEFINE_list(
         "sensors",
         None,
@@ -57,5 +63,5 @@ def define_data_flags(flags: absl_flags.FlagValues) -> None:
 
 def read_options(flags: absl_flags.FlagValues) -> dict[str, Any]:
     """The keyword options of `read` that the user set."""
-    names = ("labels", "sensors", "rate_hz", *_TEXT_OPTIONS, "skip_rows")
+    names = ("labels", "only_labels", "sensors", "rate_hz", *_TEXT_OPTIONS, "skip_rows")
     return {name: flags[name].value for name in names if flags[name].value is not None}

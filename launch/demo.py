@@ -1,6 +1,7 @@
 """Trains on built-in smartwatch recordings of shoulder exercises, then labels two new people's.
 
-One exercise is withheld from training, so the model has to flag it as unknown.
+One exercise is withheld from training, so the model has to flag it as unknown. It is then taught
+that exercise from its own candidate.
 
 Example:
   hiosc demo --out=hiosc_demo --unknown=ROW
@@ -34,7 +35,8 @@ def run(flags: absl_flags.FlagValues) -> None:
     start_jax()
     from hiosc_jax.report.demo import run_demo
 
-    result = run_demo(flags.out, flags.unknown, config, flags.seed, flags.overwrite)
+    result, lesson = run_demo(flags.out, flags.unknown, config, flags.seed, flags.overwrite)
+    out = Path(flags.out).expanduser().resolve()
     print(
         f"Trained on 8 people without the exercise {flags.unknown}. On 2 new people:\n"
         f"  Known time named rightly          {result.named:.3f}\n"
@@ -44,5 +46,14 @@ def run(flags: absl_flags.FlagValues) -> None:
         "And window by window:\n"
         f"  Macro F1 on the known exercises   {result.macro_f1:.3f}\n"
         f"  AUROC, unknown against known      {result.auroc:.3f}\n"
-        f"Report: {Path(flags.out).expanduser().resolve() / 'report.html'}"
+        f"Report: {out / 'report.html'}"
     )
+    if lesson is None:
+        print(f"Too little of {flags.unknown} became a candidate to teach it from.")
+    else:
+        print(
+            f"Then {lesson.seconds:.0f} s of person {lesson.person}'s candidate were named "
+            f"{flags.unknown}, and the model adapted. In their later set, with the other arm:\n"
+            f"  Share of {flags.unknown} named rightly{'':{11 - len(flags.unknown)}}{lesson.named:.3f}\n"
+            f"See {out / 'later' / 'report.html'}"
+        )

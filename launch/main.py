@@ -4,6 +4,7 @@ A command is a module here with a docstring that ends in an example, `define_fla
 `run(flags)`. It imports the library inside `run`, so that help answers at once.
 """
 
+import errno
 import importlib
 import logging
 import os
@@ -109,7 +110,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (InputError, OSError) as error:
-        print(f"hiosc: {error}", file=sys.stderr)
+        full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT)
+        advice = "\nFree some space or choose another --out, and run the command again." * full
+        print(f"hiosc: {error}{advice}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("hiosc: interrupted.", file=sys.stderr)

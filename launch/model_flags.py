@@ -1,6 +1,7 @@
 """What the commands share that run a saved model on data."""
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from absl import flags as absl_flags
@@ -25,3 +26,23 @@ def pieces_for(model: "Recognizer", flags: absl_flags.FlagValues) -> Iterator["R
     sensors = sensors_of(model.channels)
     asked = {"sensors": [s.name for s in sensors]} if any(s.kind == "mag" for s in sensors) else {}
     return read_pieces(flags.data, **{**asked, **read_options(flags)})
+
+
+def flags_to_repeat(flags: absl_flags.FlagValues) -> list[str]:
+    """Flags that name the same model and recordings from any folder, without their labels."""
+    from hiosc_jax.data.datasets import DATASET_NAMES
+
+    def anywhere(source: str) -> str:
+        name, colon, path = source.partition(":")
+        if name in DATASET_NAMES:
+            return name + (colon and colon + anywhere(path))
+        return "SAVED_STREAM" if source == "-" else str(Path(source).expanduser().absolute())
+
+    options = read_options(flags)
+    for name in ("labels", "only_labels"):
+        options.pop(name, None)
+    return [
+        f"--model={Path(flags.model).expanduser().absolute()}",
+        *(f"--data={anywhere(source)}" for source in flags.data),
+        *(f"--{k}={','.join(v) if isinstance(v, list) else v}" for k, v in options.items()),
+    ]

@@ -19,7 +19,7 @@ from absl import flags as absl_flags
 from hiosc_jax.errors import InputError
 
 from .data_flags import define_data_flags
-from .model_flags import define_model_flag, pieces_for
+from .model_flags import define_model_flag, flags_to_repeat, pieces_for
 from .recipe_flags import define_false_alarm_flag
 from .runtime import start_jax
 
@@ -101,5 +101,12 @@ def run(flags: absl_flags.FlagValues) -> None:
                 pass
             return
         options |= {"echo": sys.stdout, "echo_bouts": flags.bouts} if live else {}
-        summary = write_prediction(model, pieces, flags.out, smooth_s=flags.smooth_s, **options)
+        summary = write_prediction(
+            model,
+            pieces,
+            flags.out,
+            smooth_s=flags.smooth_s,
+            flags=flags_to_repeat(flags),
+            **options,
+        )
     print(prediction_text(summary, flags.out), file=sys.stderr if live else sys.stdout)

@@ -56,6 +56,7 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
     skip_rows: int = 0,
+    only_labels: bool = False,
 ) -> list[Recording]:
     """Reads recordings, in SI units and in input order.
 
@@ -84,6 +85,7 @@ def read(
       decimal: `point` or `comma`, for numbers such as 1,234.
       encoding: Of text that is not Unicode, such as `cp1251`.
       skip_rows: Lines to skip at the top of each text file or sheet.
+      only_labels: Drops every label but those of the tables in `labels`.
 
     Raises:
       InputError: If the data is missing, damaged or ambiguous.

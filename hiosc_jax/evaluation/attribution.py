@@ -189,6 +189,7 @@ def explain(
       steps: As in `integrated_gradients`.
     """
     _check_count("max_windows", max_windows)
+    model = dataclasses.replace(model, wearer=None)  # Adapting leaves the networks as they are.
     if not model.committees:
         raise InputError(
             f"The recipe {model.recipe} has no network, so there are no gradients to integrate. "

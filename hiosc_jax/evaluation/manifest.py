@@ -8,12 +8,20 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from ml_collections import ConfigDict
+
 from hiosc_jax.config import base_config, flatten
 from hiosc_jax.data.window_set import WindowSet
 from hiosc_jax.evaluation.cases import Case
 from hiosc_jax.evaluation.measuring import scorer_names
 from hiosc_jax.evaluation.protocol import Protocol
 from hiosc_jax.files import file_sha256
+from hiosc_jax.models.encoders import ENCODERS
+from hiosc_jax.models.heads import HEADS
+from hiosc_jax.own_code import code_checksum
+from hiosc_jax.scoring.classifiers import CLASSIFIERS
+from hiosc_jax.scoring.fusion import parse_fusion
+from hiosc_jax.scoring.registry import SCORERS
 
 FORMAT_VERSION = 2
 # These change how a result is reached, and not what it is.
@@ -29,6 +37,7 @@ FIRST_DEFAULT = {
     "scorer": "discriminant_knn:rich + local_knn:rhythm + 0.5 * local_knn:rich"
     " + 0.2 * class_mahalanobis + 0.2 * path_entropy",
 }
+_CODE = "checksum of your own code"
 _FILE_SETTINGS = ("tree.source", "pretrained", "head.vectors")
 
 
@@ -66,6 +75,16 @@ def _files_named(settings: dict[str, Any]) -> dict[str, str]:
     return checksums
 
 
+def _own_code(config: ConfigDict) -> str:
+    texts = [text for scorer in scorer_names(config).values() for text in parse_fusion(scorer)]
+    kinds: list = [ENCODERS.get(config.encoder.name), HEADS.get(config.head.name)]
+    kinds += [
+        CLASSIFIERS.get(config.classifier.name),
+        *(SCORERS.get(t.partition(":")[0]) for t in texts),
+    ]
+    return code_checksum(filter(None, kinds))
+
+
 def _config_entry(cases: Sequence[Case]) -> dict[str, Any]:
     first = cases[0]
     settings = first.variant.config.to_dict() | {"protocol": dataclasses.asdict(first.protocol)}
@@ -77,6 +96,7 @@ def _config_entry(cases: Sequence[Case]) -> dict[str, Any]:
         "data": _data(first.windows),
         "unknown_data": _data(foreign[0]) if foreign else None,
         "files": _files_named(settings),
+        _CODE: _own_code(first.variant.config),
         "test_subjects": {case.fold.number: case.fold.subjects for case in cases},
     }
 
@@ -116,6 +136,7 @@ def differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
     lines = []
     for name in new["configs"]:
         before, after = (flatten(side["configs"][name]) for side in (old, new))
+        before.setdefault(_CODE, after[_CODE])  # The first format did not record it.
         for key in before | after:
             setting = key.removeprefix("settings.")
             if before.get(key) != after.get(key) and not setting.startswith(_FREE_SETTINGS):

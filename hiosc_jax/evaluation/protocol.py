@@ -116,7 +116,7 @@ def _check_agreement(protocol: Protocol, has_other_data: bool) -> None:
         raise _refused("by_time", protocol.by_time, "true or false")
     if (protocol.by_time or protocol.enrol_s) and kind in ("noise", "other_data"):
         raise InputError(
-            f"The protocol `{kind}` has no recordings to judge. Drop it, or --by_time and --enrol_s."
+            f"The protocol `{kind}` has no recordings to judge. Drop --by_time and --enrol_s."
         )
     for group in protocol.merge:
         if not all(part.strip() for part in group.partition("=")):

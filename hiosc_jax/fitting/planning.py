@@ -1,6 +1,7 @@
 """Decides, before any training, what a run learns from and what it holds out."""
 
 import dataclasses
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -185,6 +186,10 @@ def make_plan(windows: WindowSet, run: Run) -> Plan:
     splits, caveats = holdout_splits(
         windows, rows, config.members.folds, config.members.held_out_share, run.seed
     )
+    if unnamed := [name for name in classes if re.fullmatch(r"candidate \d+", name)]:
+        caveats.append(
+            f"Learnt {listed(unnamed)} under that name. Rename its rows, or delete them."
+        )
     counts = thin_classes(windows, rows)
     if thin := tuple(counts):
         caveats.append(

@@ -15,7 +15,7 @@ from hiosc_jax.files import PathLike, atomic_folder, check_writable_folder
 from hiosc_jax.fitting.windowing import prepare_windows
 from hiosc_jax.models.encoders.resnet import nearest_layout
 from hiosc_jax.models.network import Context, build_network, options_of
-from hiosc_jax.training.checkpoints import checkpoints_beside
+from hiosc_jax.training.checkpoints import checkpoints_beside, load_arrays
 from hiosc_jax.training.loop import Trainer
 from hiosc_jax.training.members import make_member, normalisation, raise_if_diverged
 from hiosc_jax.training.placement import choose_placement
@@ -96,4 +96,5 @@ def pretrain(
             Pretrained(windows.channels, context.mean, context.scale, settings, variables).save(
                 scratch
             )
+            load_arrays(scratch / "checkpoint")  # Only what reads back may replace an encoder.
     return [epoch.loss for epoch in trained.history]

@@ -22,6 +22,7 @@ from hiosc_jax.errors import InputError, listed
 from hiosc_jax.fitting.api import fit_windows
 from hiosc_jax.fitting.windowing import USUAL_RATE_HZ
 from hiosc_jax.interop.arrays import resampled
+from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.timeline.table import Verdicts
 
 __all__ = ["OpenSetClassifier"]
@@ -84,6 +85,8 @@ class OpenSetClassifier(ClassifierMixin, BaseEstimator):
             consecutive windows, and the false-alarm rate is optimistic for new people.
         """
         values = _checked_windows(X)
+        if self.channels is None:
+            _check_axis_order(values)
         labels = _one_a_window("y", y, len(values))
         check_classification_targets(labels)
         people = (
@@ -113,6 +116,19 @@ class OpenSetClassifier(ClassifierMixin, BaseEstimator):
         self.recognizer_ = fit_windows(windows, config, seed=self.seed)
         self.classes_, self.unknown_label_ = classes, unknown_label
         self.n_features_in_, self._window_shape = values.shape[1], values.shape[1:]
+        return self
+
+    @classmethod
+    def from_recognizer(cls, model: Recognizer, *, rate_hz: float | None = None) -> Self:
+        """A fitted classifier round a model from `fit`, `load` or `adapt`.
+
+        It takes windows of the model's `window_s` at `rate_hz`, by default the model's own.
+        """
+        self = cls(model.config, rate_hz=rate_hz or model.rate_hz, channels=model.channels)
+        self.recognizer_, self.classes_ = model, np.array(model.classes)
+        self.unknown_label_ = "unknown"
+        self.n_features_in_ = round(model.window_s * (rate_hz or model.rate_hz))
+        self._window_shape = (self.n_features_in_, len(model.channels))
         return self
 
     def predict(self, X: ArrayLike) -> np.ndarray:
@@ -210,6 +226,26 @@ def _checked_windows(X: ArrayLike) -> np.ndarray:
             f"X has NaN or infinity in the windows {listed(bad, 5)}. Drop or fill them."
         )
     return values
+
+
+def _check_axis_order(values: np.ndarray) -> None:
+    """aeon and sktime put time last. A signal changes less from sample to sample than across."""
+    _, time, channels = values.shape
+    if channels < MIN_SAMPLES:
+        return
+    sample = values[:: len(values) // 200 + 1].astype(np.float64)
+    sample -= (
+        sample.mean(1, keepdims=True)
+        + sample.mean(2, keepdims=True)
+        - sample.mean((1, 2), keepdims=True)
+    )
+    along, across = (np.mean(np.diff(sample, axis=axis) ** 2) for axis in (1, 2))
+    if across < along * (1.2 if channels > time else 0.1):
+        raise InputError(
+            f"X has shape {list(values.shape)}, and seems to have time last, but must be "
+            f"[n, time, channels]. Pass X.swapaxes(1, 2); or if there really are {channels} "
+            "channels, name them in `channels`."
+        )
 
 
 def _one_a_window(name: str, values: ArrayLike, count: int) -> np.ndarray:

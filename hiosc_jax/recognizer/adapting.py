@@ -30,9 +30,9 @@ _MOST_EXAMPLES_A_CLASS = 100
 _ADVISED_S = 30
 _SUSPECT_SHARE = 0.8
 _UNCALIBRATED = (
-    "This model stored nothing on how one person's movements vary. Adapting improves its naming and "
-    "teaches it activities, but catches no more unknowns, and a new activity's false-alarm rate is "
-    "only a guess. Train it again for the full effect."
+    "This model stored nothing on how one person's movements vary. Adapting improves its naming "
+    "and teaches it activities, but catches no more unknowns, and a new activity's false-alarm "
+    "rate is only a guess. Train it again for the full effect."
 )
 # For a model that stored no yardstick: how far later windows lie beyond the examples' own scatter,
 # and how much that varies, in log distance.
@@ -90,8 +90,8 @@ def _usable_spans(model: "Recognizer", study: Study) -> pd.DataFrame:
         )
     if len(people := sorted(set(spans["subject"]) - {""}, key=natural_key)) > 1:
         raise InputError(
-            f"The data is of {len(people)} people ({listed(people, 6)}), but a model adapts to one. "
-            "Pass one person's recordings, or learn from all of them with `hiosc train`."
+            f"The data is of {len(people)} people ({listed(people, 6)}), but a model adapts to "
+            "one. Pass one person's recordings, or learn from all of them with `hiosc train`."
         )
     if piped := [name for name in spans["activity"].unique() if "|" in name]:
         raise InputError(f"The activity {piped[0]!r} holds `|`, which our output uses. Rename it.")

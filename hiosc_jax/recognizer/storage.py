@@ -130,6 +130,13 @@ def save(model: Recognizer, folder: PathLike, overwrite: bool) -> None:
         files = sorted(file for file in scratch.rglob("*") if file.is_file())
         digests = {file.relative_to(scratch).as_posix(): file_sha256(file).hex() for file in files}
         write_json(scratch / _MANIFEST, {**_manifest(model), "sha256": digests})
+        try:
+            load(scratch)
+        except InputError as error:
+            raise InputError(
+                f"The model was not saved, since it could not be read back; {folder} is as it "
+                f"was. {error}"
+            ) from error
 
 
 def _read_manifest(path: Path) -> dict[str, Any]:
@@ -225,7 +232,8 @@ def _restore(path: Path) -> Recognizer:
         **_adaptation(manifest["wearer"], arrays),
     )
     # Finds, while it can still be called damage, a manifest that does not match the arrays.
-    model.predict_windows(np.zeros((1, model.spec.length, len(channels))))
+    # It takes a few windows, so as to compile the batch that predicting will need.
+    model.predict_windows(np.zeros((8, model.spec.length, len(channels))))
     return model
 
 

@@ -10,15 +10,18 @@ import pandas as pd
 from hiosc_jax.config import ConfigLike
 from hiosc_jax.data.recording import Recording
 from hiosc_jax.data.sources import read, read_pieces
+from hiosc_jax.data.stretches import label_spans
 from hiosc_jax.errors import unknown_choice
 from hiosc_jax.evaluation.metrics import auroc, macro_f1
-from hiosc_jax.files import PathLike, atomic_folder, write_csv
+from hiosc_jax.files import PathLike, atomic_folder, check_writable_folder, write_csv
 from hiosc_jax.fitting.api import fit
 from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.recognizer.storage import check_model_destination
 from hiosc_jax.report.prediction import set_edits_aside, write_prediction
+from hiosc_jax.timeline.agreement import agreement
 
 NEW_PEOPLE = ("1", "6")
+_LESSON_FILES = ("named.csv", "later.csv", "later", "adapted_model")
 
 
 class DemoResult(NamedTuple):
@@ -30,6 +33,14 @@ class DemoResult(NamedTuple):
     false_alarm_rate: float
     catch_rate: float
     chosen_rate: float
+
+
+class Lesson(NamedTuple):
+    """Who taught the withheld exercise for how long, and the share of its later time named."""
+
+    person: str
+    seconds: float
+    named: float
 
 
 def _rows(recording: Recording) -> pd.DataFrame:
@@ -75,17 +86,53 @@ def _figures(model: Recognizer, recordings: Sequence[Recording], by_time: dict) 
     )
 
 
+def _teach(
+    model: Recognizer, new_people: Sequence[Recording], withheld: str, folder: Path, out: Path
+) -> Lesson | None:
+    """Names the start of the longest candidate, and labels that person's second set of exercises."""
+    candidates = pd.read_csv(folder / "candidates.csv").query("activity == 'candidate 1'")
+    truth = label_spans(new_people).query("activity == @withheld")
+    for person, first_s in zip(truth["subject"], truth["start"], strict=True):
+        own = [r for r in read("spar") if r.subject == person]
+        first_set = next(r for r in own if r.activities[0] == withheld)
+        named = candidates[candidates["recording"] == f"person {person}"].assign(activity=withheld)
+        named = named.assign(
+            start=named["start"].clip(lower=first_s),
+            end=named["end"].clip(upper=round(first_s + first_set.duration_s, 2)),
+        )
+        named = named[named["end"] - named["start"] >= 2 * model.window_s].iloc[:1, :4]
+        if named.empty:
+            continue
+        second_sets = {r.activities[0]: r for r in own}.values()
+        later = pd.concat(map(_rows, second_sets)).assign(recording=f"person {person}, later")
+        write_csv(folder / "named.csv", named)
+        write_csv(folder / "later.csv", _timed(later.reset_index(drop=True), first_set.rate_hz))
+        adapted = model.adapt(read(new_people, labels=folder / "named.csv", only_labels=True))
+        adapted.save(folder / "adapted_model")
+        flags = [f"--model={out / 'adapted_model'}", f"--data={out / 'later.csv'}"]
+        recordings = read(folder / "later.csv")
+        write_prediction(adapted, recordings, folder / "later", flags=flags)
+        bouts = pd.read_csv(folder / "later" / "bouts.csv")
+        found = agreement(bouts, label_spans(recordings), [withheld], ())
+        return Lesson(person, float((named["end"] - named["start"]).sum()), found.named)
+    return None
+
+
 def run_demo(
     out: PathLike, withheld: str, config: ConfigLike, seed: int, overwrite: bool
-) -> DemoResult:
-    """Trains without one exercise and two people, then labels those people's recordings."""
-    with atomic_folder(out) as folder:
-        check_model_destination(f"{out}/model", overwrite)
+) -> tuple[DemoResult, Lesson | None]:
+    """Trains without one exercise and two people, labels those people, and teaches the exercise."""
+    path = check_writable_folder(out)
+    with atomic_folder(path, replaces=_LESSON_FILES) as folder:
+        for name in ("model", "adapted_model"):
+            check_model_destination(path / name, overwrite)
         for name, table in zip(("train.csv", "new_people.csv"), demo_tables(withheld), strict=True):
             write_csv(folder / name, table)
         model = fit(read_pieces(folder / "train.csv"), config, seed)
         model.save(folder / "model")
         new_people = read(folder / "new_people.csv")
-        summary = write_prediction(model, new_people, folder)
-        set_edits_aside(Path(out).expanduser())
-        return _figures(model, new_people, summary["against_labels"])
+        flags = [f"--model={path / 'model'}", f"--data={path / 'new_people.csv'}"]
+        summary = write_prediction(model, new_people, folder, flags=flags)
+        lesson = _teach(model, new_people, withheld, folder, path)
+        set_edits_aside(path)
+        return _figures(model, new_people, summary["against_labels"]), lesson

@@ -11,6 +11,7 @@ from hiosc_jax.data.recording import Recording
 from hiosc_jax.data.stretches import LabelLog
 from hiosc_jax.report.envelope import Envelope
 from hiosc_jax.report.strips import MOST_SIGNAL_STRIPS
+from hiosc_jax.report.tiles import Tiles
 from hiosc_jax.timeline.bouts import as_timeline, join_bouts, with_evidence
 from hiosc_jax.timeline.discovery import Candidate, WindowSample, candidates_in_bouts
 from hiosc_jax.timeline.moments import Scored
@@ -41,19 +42,22 @@ class Digest:
     turns: dict[str, list[str]]
     warnings: list[str]
     envelopes: dict[str, Envelope]
+    tiles: Tiles
     candidates: list[Candidate]
     examples: dict[int, np.ndarray]
 
 
 def _outlined(
-    pieces: Iterable[Recording], model: "Recognizer", envelopes: dict[str, Envelope]
+    pieces: Iterable[Recording], model: "Recognizer", envelopes: dict[str, Envelope], tiles: Tiles
 ) -> Iterator[Recording]:
     for piece in pieces:
+        chosen = piece.select(model.channels)
+        tiles.add(chosen)
         if piece.name not in envelopes and len(envelopes) < MOST_SIGNAL_STRIPS:
             rate_hz = np.fmin(model.rate_hz, piece.rate_hz)
             envelopes[piece.name] = Envelope(model.channels, rate_hz)
         if piece.name in envelopes:
-            envelopes[piece.name].add(piece.time_s, piece.select(model.channels).values)
+            envelopes[piece.name].add(piece.time_s, chosen.values)
         yield piece
 
 
@@ -69,11 +73,12 @@ def digest_of(
     """Labels the pieces, and reads them once. `options` go to `model.decisions`."""
     log, sample, judge = LabelLog(), WindowSample(), model.judge(rate)
     envelopes: dict[str, Envelope] = {}
+    tiles = Tiles(model.channels, model.rate_hz)
     moments: dict[str, list[Scored]] = {}
     turns: dict[str, dict[str, None]] = {}
     rows, found, truth, warnings, start_times, seen = [], [], [np.empty(0, object)], [], {}, 0
     decisions = model.decisions(
-        _outlined(log.watch(pieces), model, envelopes), false_alarm_rate=rate, **options
+        _outlined(log.watch(pieces), model, envelopes, tiles), false_alarm_rate=rate, **options
     )
     for block in decisions if echo is None else echo_rows(decisions, echo, echo_bouts):
         warnings += block.warnings
@@ -115,6 +120,7 @@ def digest_of(
         {name: list(own) for name, own in turns.items()},
         warnings,
         envelopes,
+        tiles,
         candidates,
         examples,
     )

@@ -1,12 +1,19 @@
 """Renders the templates into self-contained pages."""
 
+from importlib import resources
 from typing import Any
 
 import jinja2
+from markupsafe import Markup
 
 import hiosc_jax
 from hiosc_jax.report import style
 from hiosc_jax.report.figures import figure_uri
+
+
+def _verbatim(name: str) -> Markup:
+    """One of our own scripts or style sheets, which is no template."""
+    return Markup((resources.files("hiosc_jax.report") / "templates" / name).read_text("utf-8"))
 
 
 def render_page(template: str, **content: Any) -> str:
@@ -26,5 +33,6 @@ def render_page(template: str, **content: Any) -> str:
         percent=style.percent_text,
         text_colour=style.text_colour_on,
     )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     page = environment.get_template(template)
-    return page.render(version=hiosc_jax.__version__, style=style, **content)
+    return page.render(version=hiosc_jax.__version__, style=style, verbatim=_verbatim, **content)

@@ -3,7 +3,7 @@
 import itertools
 import json
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
@@ -19,6 +19,7 @@ from hiosc_jax.files import (
 from hiosc_jax.report.digest import digest_of
 from hiosc_jax.report.prediction_page import prediction_page
 from hiosc_jax.report.summary import summarise
+from hiosc_jax.report.workbench import AdaptCommand
 from hiosc_jax.timeline.alarms import find_alarms
 from hiosc_jax.timeline.discovery import candidate_table
 from hiosc_jax.timeline.smoothing import check_smooth_s
@@ -64,6 +65,7 @@ def write_prediction(
     turn: str | None = None,
     echo: TextIO | None = None,
     echo_bouts: bool = False,
+    flags: Sequence[str] = (),
 ) -> dict[str, Any]:
     """Writes `bouts.csv`, `timeline.csv`, `candidates.csv`, `summary.json` and `report.html`.
 
@@ -79,6 +81,8 @@ def write_prediction(
       turn: As for `Recognizer.predict_bouts`.
       echo: For live input: a file that gets each row of the timeline as soon as it is decided.
       echo_bouts: Gives `echo` each bout instead.
+      flags: `--model=FOLDER`, `--data=PATH` and any others that read the same recordings, for the
+        `hiosc adapt` command that the report shows.
 
     Returns:
       What `summary.json` holds.
@@ -94,7 +98,7 @@ def write_prediction(
     if model.config.alarm_gap_s:
         tables.append(find_alarms(digest.timeline, model.config.alarm_gap_s))
         summary["alarms"] = len(tables[-1])
-    page = prediction_page(model, digest, summary)
+    page = prediction_page(model, digest, summary, AdaptCommand.of(flags))
     with atomic_folder(out, replaces=_TABLES) as folder:
         summary["sha256"] = {}
         for name, table in zip(_TABLES, tables, strict=False):

@@ -16,6 +16,7 @@ from hiosc_jax.report.page import render_page
 from hiosc_jax.report.strips import MOST_SIGNAL_STRIPS, lay_out
 from hiosc_jax.report.style import class_colours
 from hiosc_jax.report.tree_plot import plot_tree
+from hiosc_jax.report.workbench import AdaptCommand, workbench_data
 from hiosc_jax.timeline.discovery import Candidate
 
 if TYPE_CHECKING:
@@ -56,7 +57,9 @@ def _card(model: "Recognizer", digest: Digest, candidate: Candidate) -> dict[str
     }
 
 
-def prediction_page(model: "Recognizer", digest: Digest, summary: Mapping[str, Any]) -> str:
+def prediction_page(
+    model: "Recognizer", digest: Digest, summary: Mapping[str, Any], command: AdaptCommand
+) -> str:
     """The text of `report.html`."""
     colours = class_colours(model.classes)
     labels = {str(name): own for name, own in digest.labels.groupby("recording")}
@@ -71,6 +74,8 @@ def prediction_page(model: "Recognizer", digest: Digest, summary: Mapping[str, A
         shown_sensors=shown_sensors(model.channels),
         tree=plot_tree(model.tree, digest.answer),
         cards=[_card(model, digest, candidate) for candidate in digest.candidates[:_MOST_CARDS]],
+        workbench=workbench_data(model, digest, colours, command),
+        command=command.with_labels("candidates.csv"),
         svg_paths=_svg_paths,
         view_box=_VIEW_BOX,
     )

@@ -1,14 +1,21 @@
 """Orbax checkpoints of array trees, written by one host on its own."""
 
 import contextlib
+import errno
+import glob
 import logging
+import os
+import re
 import shutil
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
+
+from hiosc_jax.files import atomic_folder, hidden_beside
 
 
 @contextlib.contextmanager
@@ -20,28 +27,60 @@ def _checkpointer() -> Iterator[Any]:
         primary_host=host, active_processes={host}, barrier_sync_key_prefix=f"host{host}"
     )
     handler = ocp.PyTreeCheckpointHandler(multiprocessing_options=alone)
-    logger = logging.getLogger("absl")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
+    # Both log tracebacks of errors that are raised as well.
+    levels = {logger: logger.level for logger in map(logging.getLogger, ("absl", "asyncio"))}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL)
     try:
         with ocp.Checkpointer(handler, multiprocessing_options=alone) as checkpointer:
             yield checkpointer
     finally:
-        logger.setLevel(level)
+        for logger, level in levels.items():
+            logger.setLevel(level)
+
+
+@contextlib.contextmanager
+def _plain_path(folder: Path) -> Iterator[Path]:
+    """`folder`, or a stand-in if its path has characters that Orbax reads as patterns or URLs."""
+    if re.fullmatch(r"[\w./-]+", folder.as_posix().removeprefix(folder.drive), re.ASCII):
+        yield folder
+    else:
+        with tempfile.TemporaryDirectory() as scratch:
+            yield Path(scratch) / "checkpoint"
+
+
+def _system_error(error: Exception, folder: Path) -> OSError | None:
+    """Orbax passes a failed write on as text."""
+    codes = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EACCES, errno.EIO)
+    code = next((code for code in codes if os.strerror(code) in str(error)), None)
+    return OSError(code, os.strerror(code), str(folder)) if code else None
 
 
 def save_arrays(folder: Path, arrays: dict[str, Any]) -> None:
     """Writes nested dictionaries of arrays to a new folder, atomically."""
-    with _checkpointer() as checkpointer:
-        checkpointer.save(folder.resolve(), jax.tree.map(np.asarray, arrays))
-    # Orbax writes the folder's full path here, which has no place in a model that is passed on.
-    for marker in folder.glob("commit_success.txt"):
-        marker.write_text("Complete.\n")
+    folder = folder.resolve()
+    with _plain_path(folder) as path:
+        try:
+            with _checkpointer() as checkpointer:
+                checkpointer.save(path, jax.tree.map(np.asarray, arrays))
+        except Exception as error:
+            for unfinished in path.parent.glob(f"{glob.escape(path.name)}.orbax-checkpoint-tmp*"):
+                shutil.rmtree(unfinished, ignore_errors=True)
+            raise _system_error(error, folder) or error from None
+        # Orbax writes the folder's full path here, which has no place in a model that is passed on.
+        for marker in path.glob("commit_success.txt"):
+            marker.write_text("Complete.\n")
+        if path != folder:
+            with atomic_folder(folder) as scratch:
+                shutil.copytree(path, scratch, dirs_exist_ok=True)
 
 
 def load_arrays(folder: Path) -> dict[str, Any]:
-    with _checkpointer() as checkpointer:
-        return checkpointer.restore(folder.resolve())
+    folder = folder.resolve()
+    with _plain_path(folder) as path, _checkpointer() as checkpointer:
+        if path != folder:
+            shutil.copytree(folder, path)
+        return checkpointer.restore(path)
 
 
 def _numbered(folder: Path) -> list[Path]:
@@ -72,7 +111,7 @@ def load_progress(folder: Path, like: Any) -> tuple[int, Any]:
 @contextlib.contextmanager
 def checkpoints_beside(output: Path) -> Iterator[Path]:
     """A hidden folder for progress towards `output`. It outlives a failure, unless it is empty."""
-    folder = output.with_name(f".{output.name}.checkpoints")
+    folder = hidden_beside(output, "checkpoints")
     try:
         yield folder
         shutil.rmtree(folder, ignore_errors=True)

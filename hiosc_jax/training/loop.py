@@ -17,6 +17,7 @@ from tqdm.auto import tqdm
 
 from hiosc_jax.data.window_set import WindowSet
 from hiosc_jax.errors import InputError
+from hiosc_jax.own_code import code_checksum
 from hiosc_jax.training.checkpoints import load_progress, save_progress
 from hiosc_jax.training.feeds import Feed
 from hiosc_jax.training.members import Member, Trained
@@ -185,7 +186,9 @@ class Trainer:
         """Named by all that the result depends on, so other settings or data start afresh."""
         if self._workdir is None:
             return None
-        digest = hashlib.sha256((repr(self._learner) + self._windows.fingerprint).encode())
+        network = self._learner.network
+        code = code_checksum([type(network.encoder), type(network.head)])
+        digest = hashlib.sha256((repr(self._learner) + self._windows.fingerprint + code).encode())
         for member in members:
             for leaf in jax.tree.leaves(vars(member)):
                 digest.update(np.asarray(leaf).tobytes())

@@ -21,6 +21,7 @@ class ReadOptions:
     gyro_unit: str | None = None
     columns: Mapping[str, str] | Sequence[str] | None = None
     labels: Sequence[Any] = ()
+    only_labels: bool = False
     path_pattern: str | None = None
     sensors: Sequence[str] | None = None
     time_unit: str | None = None
@@ -33,6 +34,8 @@ class ReadOptions:
     def __post_init__(self) -> None:
         if self.rate_hz is not None and not 0 < self.rate_hz < math.inf:
             raise InputError(f"--rate_hz is {self.rate_hz}, but must be above 0.")
+        if self.only_labels and not self.labels:
+            raise InputError("--only_labels needs a table of intervals. Pass one as --labels.")
         if self.skip_rows < 0:
             raise InputError(f"--skip_rows is {self.skip_rows}, but must be 0 or more.")
         for kind, unit in (("acc", self.acc_unit), ("gyro", self.gyro_unit)):

@@ -33,9 +33,9 @@ def check_exportable(model: Recognizer) -> None:
     """Names every part of `model` that cannot be exported, and what to use instead."""
     if model.wearer is not None:
         raise InputError(
-            "An adapted model cannot be exported: it compares engineered features with its wearer's "
-            "examples. Export the model that it was adapted from, or add the wearer's recordings to "
-            "the training data of --config=edge."
+            "An adapted model cannot be exported: it compares engineered features with its "
+            "wearer's examples. Export the model that it was adapted from, or add the wearer's "
+            "recordings to the training data of --config=edge."
         )
     obstacles, settings = [], []
     if not model.committees:
