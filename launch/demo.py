@@ -54,6 +54,6 @@ def run(flags: absl_flags.FlagValues) -> None:
         print(
             f"Then {lesson.seconds:.0f} s of person {lesson.person}'s candidate were named "
             f"{flags.unknown}, and the model adapted. In their later set, with the other arm:\n"
-            f"  Share of {flags.unknown} named rightly{'':{11 - len(flags.unknown)}}{lesson.named:.3f}\n"
+            f"  {f'Share of {flags.unknown} named rightly':34}{lesson.named:.3f}\n"
             f"See {out / 'later' / 'report.html'}"
         )

@@ -28,7 +28,7 @@ class Study:
 
     def __init__(self, pieces: Iterable[Recording], memory_mb: float = np.inf) -> None:
         self._held: list[tuple[str, Recording | int]] = []
-        log, held_bytes, rates_hz = LabelLog(), 0, []
+        log, held_bytes, rates_hz = LabelLog(), 0, list[float]()
         for piece in log.watch(pieces):
             if not self._held:
                 self.channels = piece.channels

@@ -207,11 +207,11 @@ class WindowCutter:
             numbers = np.arange(self._next_window, min(stop, self._next_window + most))
             self._next_window += len(numbers)
             done = self._next_window >= stop
-            due_s = (np.inf if last else latest_s) if done else self._start_of(numbers[-1])
+            due_s = (np.inf if last else latest_s) if done else self._start_of(numbers)[-1]
             spans = self._spans(numbers, due_s)
             # Only a hole shows that a stretch has ended, and so that it has a last window.
             if len(spans) or (self._dense and (len(numbers) or last)):
-                yield self._cut(*spans.T, settled_s=due_s - self._hole_s)
+                yield self._cut(spans, due_s - self._hole_s)
             if done:
                 break
         needed_s = min(latest_s - self._hole_s, float(self._start_of(self._next_window)))
@@ -235,10 +235,8 @@ class WindowCutter:
         self._clips = [clip for clip in self._clips if clip[1] > due_s]
         return np.unique(spans, axis=0)
 
-    def _cut(
-        self, start_s: np.ndarray, end_s: np.ndarray, listed: np.ndarray, settled_s: float
-    ) -> Windows:
-        spec, names = self._spec, list(self._codes)
+    def _cut(self, spans: np.ndarray, settled_s: float) -> Windows:
+        spec, names, (start_s, end_s, listed) = self._spec, list(self._codes), spans.T
         firsts = np.searchsorted(self._time_s, start_s - _SLACK_S)
         stops = np.searchsorted(self._time_s, end_s - _SLACK_S)
         values = np.full((len(start_s), spec.length, len(self._channels)), np.nan, np.float32)

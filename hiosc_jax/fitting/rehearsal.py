@@ -148,7 +148,7 @@ def fit_yardstick(
     """None if no held-out person did an activity for long enough to have examples and more."""
     mirror = np.array(plan.mirror or np.ones(len(model.channels)), np.float32)
     spaces = [_space(windows, fold.split.train) for fold in folds]
-    by_length = {}
+    by_length: dict[float, list[_Trial]] = {}
     for count in _ENROLLED_WINDOWS:
         trials = [
             trial

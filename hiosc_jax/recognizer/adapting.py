@@ -48,7 +48,8 @@ def example_windows(
     Times are on a clock on which the clips follow one another.
     """
     spec = model.spec if model.spec.whole_s else dataclasses.replace(model.spec, shortest_s=0.0)
-    rows, values, origin_s, clip = [], [np.empty((0, spec.length, len(model.channels)))], 0.0, None
+    rows: list[tuple] = []
+    values, origin_s, clip = [np.empty((0, spec.length, len(model.channels)))], 0.0, None
     for block in cut_windows(clips_of(study, spans), spec, model.channels):
         if block.recording != clip:
             clip, origin_s = block.recording, rows[-1][-1] + spec.window_s if rows else 0.0

@@ -40,8 +40,6 @@ logger = logging.getLogger(__name__)
 
 _CHUNK_WINDOWS = 128
 _THREADS = 2
-# A moment is smoothed with those within this share of a window; no briefer unknown is flagged.
-_SMOOTHING_REACH = 2 / 3
 # A recording must fill this share of a window to be worth labelling.
 SHORTEST_SHARE = 1 / 4
 _jitted_stopping_nodes = jax.jit(stopping_nodes)
@@ -135,12 +133,12 @@ class Recognizer:
     def rule(self) -> Rule:
         tick_s = self.spec.tick_s
         # A recipe that raises alarms is after brief events, which smoothing would remove.
-        reach = 0 if self.config.alarm_gap_s else round(_SMOOTHING_REACH * self.window_s / tick_s)
+        reach = 0 if self.config.alarm_gap_s else round(self.window_s / tick_s)
         return Rule(tick_s, reach, self.detector.spread)
 
     def judge(self, false_alarm_rate: float) -> Judge:
         def resembles(probs: np.ndarray) -> np.ndarray:
-            nodes = self.stopping_nodes(probs) if len(probs) else []
+            nodes = self.stopping_nodes(probs) if len(probs) else np.empty(0, int)
             return np.array(self.tree.node_names, object)[nodes]
 
         own = self.moment_scores
@@ -205,7 +203,7 @@ class Recognizer:
         return Stream(self, rate_hz or self.profile.rate_hz, rate, turn, bouts)
 
     def adapt(self, recordings: Any) -> "Recognizer":
-        """A new model, fitted to the one wearer of a few labelled recordings; this one is unchanged.
+        """A new model, fitted to the wearer of a few labelled recordings; this one is unchanged.
 
         Half a minute of an activity is enough. One that the model does not know becomes a class.
         An adapted model keeps its examples, and adds the new ones.

@@ -21,7 +21,8 @@ _CARRY_OVER = 0.75
 # Log probability lost for each standard deviation of distance.
 _NAMING_SLOPE = 4.0
 # An activity without examples competes as if they lay this far off, more if the window is odd.
-_STAND_IN_DISTANCE = 1.0
+_STAND_IN_DISTANCE = 0.4
+_STAND_IN_SLOPE = 0.6
 _PROBABILITY_FLOOR = 1e-4
 
 
@@ -149,13 +150,13 @@ class Wearer(NamedTuple):
         stick, examples, trained = self.yardstick, self.examples, probs.shape[1]
         distances = self.distances(places)
         enrolled, nearest = np.isfinite(distances[0]), distances.argmin(1)
-        # A new class is as likely as the ordinary model takes the window for what it took those for.
+        # A new class's prior is the chance that the window and its examples get the same old name.
         likeness = [
             examples.probs[examples.labels == label].mean(0)
             for label in range(trained, distances.shape[1])
         ]
         priors = np.hstack([probs, probs @ np.reshape(likeness, (-1, trained)).T])
-        stand_in = _STAND_IN_DISTANCE + (scores - stick.ordinary[0]) / stick.ordinary[1] / 2
+        stand_in = _STAND_IN_DISTANCE + (scores - stick.ordinary[0]) / stick.ordinary[1] * _STAND_IN_SLOPE
         if enrolled[:trained].any():
             # Being far from its examples makes a window unknown, and not some other activity.
             excess = (distances[:, :trained].min(1) - stand_in).clip(0)

@@ -89,7 +89,7 @@ def _figures(model: Recognizer, recordings: Sequence[Recording], by_time: dict) 
 def _teach(
     model: Recognizer, new_people: Sequence[Recording], withheld: str, folder: Path, out: Path
 ) -> Lesson | None:
-    """Names the start of the longest candidate, and labels that person's second set of exercises."""
+    """Names the start of the longest candidate, then labels that person's second set."""
     candidates = pd.read_csv(folder / "candidates.csv").query("activity == 'candidate 1'")
     truth = label_spans(new_people).query("activity == @withheld")
     for person, first_s in zip(truth["subject"], truth["start"], strict=True):

@@ -76,7 +76,8 @@ def digest_of(
     tiles = Tiles(model.channels, model.rate_hz)
     moments: dict[str, list[Scored]] = {}
     turns: dict[str, dict[str, None]] = {}
-    rows, found, truth, warnings, start_times, seen = [], [], [np.empty(0, object)], [], {}, 0
+    warnings: list[str] = []
+    rows, found, truth, start_times, seen = [], [], [np.empty(0, object)], {}, 0
     decisions = model.decisions(
         _outlined(log.watch(pieces), model, envelopes, tiles), false_alarm_rate=rate, **options
     )

@@ -1,4 +1,4 @@
-"""Packs signal for the report's zoom: an outline of all of it, and as much detail as fits a page."""
+"""Packs signal for the report's zoom: an outline of all of it, and as much detail as fits."""
 
 import base64
 import math
@@ -23,7 +23,7 @@ _DETAIL_BYTES, _OUTLINE_BYTES, _HELD_BYTES = 9e6, 2e6, 1e8
 
 
 def _packed(values: np.ndarray, finest: np.ndarray) -> bytes:
-    """`[lines, n]` as each line's lowest value and step in float32, then a byte a value; deflated."""
+    """`[lines, n]` deflated: each line's lowest value and step in float32, then a byte each."""
     low, high = (np.nan_to_num(pick.reduce(values, 1)) for pick in (np.fmin, np.fmax))
     step = np.maximum((high - low) / (_MISSING - 1), finest)
     codes = np.nan_to_num((values - low[:, None]) / step[:, None] + 0.5, nan=_MISSING)
@@ -68,7 +68,7 @@ class Tiles:
         self._pack()
 
     def _pack(self, last: bool = False) -> None:
-        size, (lines, count) = TILE_S * self._rate_hz, self._waiting.shape
+        size, count = TILE_S * self._rate_hz, self._waiting.shape[1]
         ready = count if last else count // size * size
         values, self._waiting = self._waiting[:, :ready], self._waiting[:, ready:]
         if not ready:

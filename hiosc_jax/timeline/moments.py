@@ -12,11 +12,13 @@ import numpy as np
 from scipy import ndimage, sparse
 
 _SLACK_S = 2e-4
-# The next two are in standard deviations of known windows' scores. A window can look known with
+# The next three are in standard deviations of known windows' scores. A window can look known with
 # another activity at its edge, so its score is handicapped there: by distance from its middle.
 _HANDICAP = ((1 / 12, 1 / 4, 5 / 12), (0.0, 0.4, 1.3))
 # Windows within about this of the best one share in naming a moment.
 _NAMING_TOLERANCE = 0.6
+# An unknown that lasts only a share of the smoothing's reach must be odder by this margin.
+_BRIEF_MARGIN, _BRIEF_SHARE = 1.0, 2 / 3
 
 
 class Scored(NamedTuple):
@@ -77,12 +79,16 @@ def best_cover(windows: Scored, rule: Rule) -> Scored:
     probs = sparse.coo_array((weights, (moment, window)), (size, len(firsts))) @ windows.probs
     edges = (firsts.min() + np.arange(size + 1)) * rule.tick_s
     edges = edges.clip(windows.start_s.min(), windows.end_s.max()).round(6)
-    naming_span = max(2 * rule.reach - 1, 1)
+    naming_span = rule.reach // 2 * 2 + 1
+    # Medians leave a boundary where it is.
+    lasting, brief = (
+        ndimage.median_filter(best[:, None], (2 * reach + 1, 1), mode="reflect")[:, 0]
+        for reach in (rule.reach, round(_BRIEF_SHARE * rule.reach))
+    )
     return Scored(
         edges[:-1],
         edges[1:],
-        # A median leaves a boundary where it is.
-        ndimage.median_filter(best[:, None], (2 * rule.reach + 1, 1), mode="reflect")[:, 0],
+        np.maximum(lasting, brief - _BRIEF_MARGIN * rule.spread),
         ndimage.correlate1d(probs, np.full(naming_span, 1 / naming_span), 0, mode="reflect"),
     )
 

@@ -41,7 +41,7 @@ class ScriptedModel:
 
     recipe, window_s, step_s, rate_hz, false_alarm_rate = "scripted", 10.0, 5.0, 10.0, 0.05
     config = load_config(base_config(), {"turn": "off"})
-    spec, rule = WindowSpec(10.0, 5.0, 10.0), Rule(5 / 3, 4, 1.0)
+    spec, rule = WindowSpec(10.0, 5.0, 10.0), Rule(5 / 3, 6, 1.0)
     profile = Profile(10.0, {}, {}, {}, [], [])
 
     def __init__(self, classes=("sit", "walk", "run"), new=("swim", "row"), channels=CHANNELS):

@@ -30,6 +30,6 @@ def extract_features(
     if kind in _ON_SENSORS:
         features = _ON_SENSORS[kind](windows, channels, rate_hz)
     else:
-        features = _ON_VALUES[kind](windows)  # type: ignore[operator]
+        features = _ON_VALUES[kind](windows)
     # Absurd readings must end as a high score, not as an infinity.
     return np.clip(features, -1e15, 1e15).astype(np.float32)

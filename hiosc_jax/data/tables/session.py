@@ -181,7 +181,8 @@ class Session:
 
     def _labelled(self, recording: Recording, labels: np.ndarray | None) -> Recording:
         """Sets labels, given as numbers in the vocabulary, after the logs have had their say."""
-        labels = None if self.options.only_labels else labels
+        if self.options.only_labels:
+            recording, labels = dataclasses.replace(recording, labels=None, activities=()), None
         for labeller in self._labellers:
             labels = labeller.label(recording.time_s, labels)
         if labels is None:

@@ -18,7 +18,7 @@ function objection({recording, start, end, name}) {
   if (name.includes("|")) return "A name cannot hold |, which the output uses.";
   if (!(end - start >= data.least_s)) return `A label must last ${data.least_s} s or more.`;
   if (wearer !== null && wearer !== data.recordings[recording].subject) {
-    return `A model adapts to one wearer, and your labels are of ${wearer || "someone else"}.`;
+    return `A model adapts to one wearer, and your labels are of ${wearer ? `subject ${wearer}` : "someone else"}.`;
   }
   return "";
 }

@@ -27,7 +27,7 @@ function shade(plot) {
   const [left, right] = [chosen.start, chosen.end].map(time =>
     Math.min(Math.max(plot.valToPos(time, "x", true), bbox.left), bbox.left + bbox.width));
   ctx.save();
-  ctx.fillStyle = "#fff1c2";
+  ctx.fillStyle = "#fff8e1";
   ctx.fillRect(left, bbox.top, right - left, bbox.height);
   ctx.restore();
 }
