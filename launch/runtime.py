@@ -2,7 +2,15 @@
 
 import contextlib
 import os
+import sys
 from pathlib import Path
+from typing import Any
+
+
+def _unless_an_echo(unraisable: Any) -> None:
+    """After one write of a checkpoint has failed, each of Orbax's others would print this."""
+    if str(unraisable.exc_value) != "Event loop is closed":
+        sys.__unraisablehook__(unraisable)
 
 
 def start_jax(*, all_cores: bool = True) -> None:
@@ -11,6 +19,7 @@ def start_jax(*, all_cores: bool = True) -> None:
 
     from hiosc_jax.training.placement import use_all_cores
 
+    sys.unraisablehook = _unless_an_echo
     if not jax.config.values["jax_compilation_cache_dir"]:
         with contextlib.suppress(OSError, RuntimeError):  # The cache only saves time.
             cache = Path(

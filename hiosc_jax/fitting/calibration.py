@@ -23,8 +23,8 @@ def _passages(known: pd.DataFrame, passage_s: float, most_s: float) -> pd.DataFr
     """Evenly spread passages with about `most_s` of the `known` spans, alike for each person."""
     seconds = (known["end"] - known["start"]).groupby(known["subject"]).sum()
     shares = (most_s / len(seconds) / seconds).clip(upper=1)
-    # One more on each side, so that nothing is cut short unless passages are passed over.
-    bounds = (known[["start", "end"]] / passage_s + (-0.2, 1.2)).clip(0).astype(int).to_numpy()
+    # With a margin, so that known time keeps its surroundings.
+    bounds = (known[["start", "end"]].to_numpy() / passage_s + (-0.2, 1.2)).clip(0).astype(int)
     table = known[["recording", "subject"]].assign(number=[range(*pair) for pair in bounds])
     table = table.explode("number").drop_duplicates()
     share, place = (

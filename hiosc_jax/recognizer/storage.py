@@ -132,7 +132,7 @@ def save(model: Recognizer, folder: PathLike, overwrite: bool) -> None:
         write_json(scratch / _MANIFEST, {**_manifest(model), "sha256": digests})
         try:
             load(scratch)
-        except InputError as error:
+        except (InputError, OSError) as error:
             raise InputError(
                 f"The model was not saved, since it could not be read back; {folder} is as it "
                 f"was. {error}"

@@ -19,7 +19,8 @@ TURN_MODES = ("auto", "warn", "off")
 _SAMPLE_WINDOWS = 48
 _SCREENING_WINDOWS = 12
 _FINALISTS = 4
-_FINE_STEPS_DEG = (10, 5)
+_FINE_STEPS_DEG = (10, 5, 2, 1)
+_USUAL_SLIP_DEG = 5  # Finer steps matter only where every training person wore it alike.
 _MOST_NUDGES = 3
 # Oddness is in standard deviations of known windows' scores, from their median.
 _ORDINARY = 0.5
@@ -91,6 +92,8 @@ def _refined(model: "Recognizer", windows: np.ndarray, matrix: np.ndarray) -> np
         if (matrix != unturned)[list(columns)].any()
     ]
     for step_deg in _FINE_STEPS_DEG if turned else ():
+        if step_deg < _USUAL_SLIP_DEG and _oddness(model, windows, matrix[None]) < 2 * _ORDINARY:
+            break
         for _ in range(_MOST_NUDGES):
             earlier, matrix = matrix, _best(model, windows, matrix, _nudges(step_deg), turned)
             if np.array_equal(earlier, matrix):

@@ -24,6 +24,10 @@ _NAMING_SLOPE = 4.0
 _STAND_IN_DISTANCE = 0.4
 _STAND_IN_SLOPE = 0.6
 _PROBABILITY_FLOOR = 1e-4
+# How much it counts for a trained class that its examples got the same ordinary name as the window.
+_LIKENESS = 0.3
+# Examples with an ordinary score this many standard deviations up are as good as a new activity.
+_ALIEN = 4.0
 
 
 class Yardstick(NamedTuple):
@@ -150,13 +154,14 @@ class Wearer(NamedTuple):
         stick, examples, trained = self.yardstick, self.examples, probs.shape[1]
         distances = self.distances(places)
         enrolled, nearest = np.isfinite(distances[0]), distances.argmin(1)
-        # A new class's prior is the chance that the window and its examples get the same old name.
-        likeness = [
-            examples.probs[examples.labels == label].mean(0)
-            for label in range(trained, distances.shape[1])
-        ]
-        priors = np.hstack([probs, probs @ np.reshape(likeness, (-1, trained)).T])
-        stand_in = _STAND_IN_DISTANCE + (scores - stick.ordinary[0]) / stick.ordinary[1] * _STAND_IN_SLOPE
+        # A class is also likely if the window and its examples get the same ordinary name.
+        priors = np.zeros(distances.shape)
+        for label in np.flatnonzero(enrolled):
+            priors[:, label] = probs @ examples.probs[examples.labels == label].mean(0)
+        priors[:, :trained] = np.maximum(_LIKENESS * priors[:, :trained], probs)
+        stand_in = (
+            _STAND_IN_DISTANCE + (scores - stick.ordinary[0]) / stick.ordinary[1] * _STAND_IN_SLOPE
+        )
         if enrolled[:trained].any():
             # Being far from its examples makes a window unknown, and not some other activity.
             excess = (distances[:, :trained].min(1) - stand_in).clip(0)
@@ -166,7 +171,9 @@ class Wearer(NamedTuple):
 
         raw, personal = self.raw_scores(distances, scores), np.empty(len(scores))
         for label in np.unique(nearest):
-            rows, is_new = nearest == label, label >= trained
+            rows, own = nearest == label, examples.scores[examples.labels == label].mean()
+            # Ordinary scores say nothing of an activity that this wearer does quite another way.
+            is_new = label >= trained or own > stick.ordinary[0] + _ALIEN * stick.ordinary[1]
             personal[rows] = self._mapped(raw[int(is_new)][rows], label, is_new)
             if not (self.calibrated or is_new):
                 personal[rows] = np.minimum(personal[rows], scores[rows])

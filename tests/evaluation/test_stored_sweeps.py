@@ -3,7 +3,9 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from support import toy
 
+import hiosc_jax as hiosc
 from hiosc_jax.evaluation import load_evaluation
 from hiosc_jax.evaluation.manifest import FORMAT_VERSION
 from hiosc_jax.report import write_evaluation_report
@@ -16,6 +18,19 @@ def test_every_released_format_still_opens_whole(version, tmp_path):
     evaluation = load_evaluation(folder)
     expected = pd.read_csv(folder / "results.csv").dropna(axis=1)
     pd.testing.assert_frame_equal(evaluation.results[expected.columns], expected, check_dtype=False)
-    assert len(evaluation.scores()) == (expected["known_count"] + expected["unknown_count"]).sum()
+    scored = expected[~expected["scorer"].str.startswith("adapted")]
+    assert len(evaluation.scores()) == (scored["known_count"] + scored["unknown_count"]).sum()
     write_evaluation_report(folder)
     assert "knn:rich" in (folder / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_first_format_sweep_of_default_resumes_by_its_own_settings(tmp_path):
+    folder = shutil.copytree(
+        Path(__file__).parents[1] / "fixtures" / "sweep_v1", tmp_path / "sweep"
+    )
+    expected = pd.read_csv(folder / "results.csv").dropna(axis=1)
+    min(folder.glob("runs/*.json")).unlink()
+    overrides = toy.NO_NETWORK | {"tree.min_entropy": 0.0}
+    options = {"out": folder, "unknown": "run", "seeds": 2, "overrides": overrides}
+    results = hiosc.evaluate(toy.study(seconds=12), **options)
+    pd.testing.assert_frame_equal(results[expected.columns], expected, check_dtype=False, atol=1e-6)

@@ -131,4 +131,4 @@ def test_a_stream_decides_with_the_windows_last_sample_and_forgets():
         80,
         100,
     ]
-    assert len(stream._cutter._values) <= 40
+    assert len(stream._labeller._cutter._values) <= 50

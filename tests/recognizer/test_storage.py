@@ -36,6 +36,14 @@ def test_every_released_format_still_gives_its_timeline(version):
     pd.testing.assert_frame_equal(timeline, expected, check_dtype=False, atol=0.02, rtol=1e-3)
 
 
+def test_the_second_format_still_gives_its_bouts_and_adapts_further():
+    folder = FIXTURES / "model_v2"
+    model, expected = hiosc.load(folder / "model"), pd.read_csv(folder / "bouts.csv")
+    bouts = model.predict_bouts(folder / "input.csv")
+    pd.testing.assert_frame_equal(bouts, expected, check_dtype=False, atol=0.02, rtol=1e-3)
+    assert "run (30 s)" in repr(model.adapt(toy.recording("run", 10)))
+
+
 def edit_manifest(folder, **changes):
     path = folder / "model.json"
     path.write_text(json.dumps(json.loads(path.read_text()) | changes))

@@ -21,31 +21,48 @@ def contents(folder):
 
 
 def test_the_files_agree_with_a_hand_count(tmp_path):
-    summary = write_prediction(MODEL, iter([RECORDING]), tmp_path, smooth_s=15)
+    summary = write_prediction(MODEL, iter([RECORDING]), tmp_path)
     assert summary == json.loads((tmp_path / "summary.json").read_text("utf-8"))
-    assert summary["windows"] == {"total": 39, "known": 22, "unknown": 12, "no_data": 5}
-    assert summary["seconds"] == {"total": 200, "known": 115, "unknown": 60, "no_data": 25}
-    assert summary["activity_seconds"] == {"run": 47.5, "sit": 42.5, "walk": 25}
-    assert summary["unknown_share"] == pytest.approx(60 / 175)
+    assert summary["windows"] == {"total": 39, "known": 20, "unknown": 14, "no_data": 5}
+    assert len(pd.read_csv(tmp_path / "timeline.csv")) == 39
+    # The unknown lasts from 41 s to 101 s, and moments last 5/3 s.
+    assert pd.read_csv(tmp_path / "bouts.csv").iloc[:, :4].round(1).to_numpy().tolist() == [
+        ["monday", 0, 40, "sit"],
+        ["monday", 40, 101.7, "unknown"],
+        ["monday", 101.7, 130, "walk"],
+        ["monday", 150, 200, "run"],
+    ]
+    assert summary["seconds"] == pytest.approx(
+        {"total": 200, "known": 355 / 3, "unknown": 185 / 3, "no_data": 20}
+    )
+    assert summary["activity_seconds"] == pytest.approx({"run": 50, "sit": 40, "walk": 85 / 3})
+    assert summary["unknown_share"] == pytest.approx(185 / 3 / 180)
     assert summary["against_labels"] == {
+        "known_seconds": 120,
         "known_windows": 21,
-        "named_correctly": 1,
-        "false_alarms": 0,
+        "named_correctly": pytest.approx(355 / 360),
+        "false_alarms": pytest.approx(5 / 360),
         "new_activities": ["swim"],
+        "new_seconds": 60,
         "new_windows": 11,
         "new_flagged": 1,
     }
-    assert len(pd.read_csv(tmp_path / "timeline.csv")) == 39
-    assert pd.read_csv(tmp_path / "bouts.csv").to_numpy().tolist() == [
-        ["monday", 0, 42.5, "sit"],
-        ["monday", 42.5, 102.5, "unknown"],
-        ["monday", 102.5, 127.5, "walk"],
-        ["monday", 152.5, 200, "run"],
-    ]
     assert (tmp_path / "candidates.csv").read_text("utf-8").splitlines() == [
         "recording,start,end,activity,resembles",
-        "monday,40.0,105.0,candidate 1,sit|walk",
+        "monday,40.0,101.666667,candidate 1,sit|walk",
     ]
+
+
+def test_smooth_s_makes_the_bouts_by_a_vote_among_windows(tmp_path):
+    summary = write_prediction(MODEL, [RECORDING], tmp_path, smooth_s=15)
+    bouts = pd.read_csv(tmp_path / "bouts.csv")
+    assert bouts.iloc[:, :4].to_numpy().tolist() == [
+        ["monday", 0, 37.5, "sit"],
+        ["monday", 37.5, 107.5, "unknown"],
+        ["monday", 107.5, 127.5, "walk"],
+        ["monday", 152.5, 200, "run"],
+    ]
+    assert summary["seconds"]["unknown"] == 70 and bouts["p_value"].idxmin() == 1
 
 
 def test_pieces_give_the_same_files_as_the_whole(tmp_path):
@@ -71,7 +88,8 @@ def test_a_second_run_leaves_nothing_of_the_first(tmp_path):
     assert (summary["false_alarm_rate"], summary["windows"]["unknown"]) == (0.001, 0)
     assert pd.read_csv(tmp_path / "candidates.csv").empty
     names = {path.name for path in tmp_path.iterdir()}
-    assert names == {"model", "timeline.csv", "summary.json", "candidates.csv", "report.html"}
+    tables = {"bouts.csv", "timeline.csv", "candidates.csv"}
+    assert names == {"model", *tables, "summary.json", "report.html"}
 
 
 def test_a_failure_leaves_the_earlier_run_whole(tmp_path, monkeypatch):
@@ -135,4 +153,4 @@ def test_a_named_candidate_labels_the_recording(tmp_path):
     labels.write_text(labels.read_text("utf-8").replace("candidate 1", "swim"), "utf-8")
     [labelled] = read(tmp_path / "new.csv", labels=labels)
     assert labelled.activities == ("swim",)
-    assert labelled.time_s[labelled.labels == 0][[0, -1]] == pytest.approx([40, 104.9])
+    assert labelled.time_s[labelled.labels == 0][[0, -1]] == pytest.approx([40, 101.6])

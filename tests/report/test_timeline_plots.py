@@ -27,7 +27,7 @@ def texts_of(figure):
 def test_labels_stay_text_in_every_plot():
     model, settings = ScriptedModel(AWKWARD), mpl.rcParams.copy()
     recording = model.recording("$a$\0", [(name, 40) for name in (*AWKWARD, None, "swim")])
-    timeline = model.predict([recording])
+    timeline = model.predict_bouts([recording])
     texts = texts_of(plot_timeline(timeline, [recording]))
     # In the two bands and in the legend.
     assert [texts.count(label) for label in AWKWARD] == [3] * len(AWKWARD)

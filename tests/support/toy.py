@@ -77,3 +77,24 @@ def small_model():
 @functools.cache
 def study_windows():
     return prepare_windows(study(), small_config())
+
+
+def day(script, subject=10, name="day", take=0, rate_hz=RATE_HZ):
+    """One uncut recording from (activity, seconds) pairs; the activity None is a gap."""
+    names = tuple(ACTIVITIES)
+    parts = [
+        recording(a or "sit", subject, s, rate_hz, take + n) for n, (a, s) in enumerate(script)
+    ]
+    codes = [-1 if a is None else names.index(a) for a, _ in script]
+    labels = np.repeat(codes, [len(part.time_s) for part in parts])
+    values = np.where(labels[:, None] < 0, np.nan, np.concatenate([p.values for p in parts]))
+    time_s = np.arange(len(labels)) / rate_hz
+    return hiosc.Recording(name, time_s, values, CHANNELS, labels, names, str(subject))
+
+
+@functools.cache
+def features_model():
+    """The default's terms on engineered features, without its networks."""
+    scorer = "discriminant_knn:rich + local_knn:rhythm + local_knn:levels"
+    config = features_config({"scorer": scorer, "members.folds": 4})
+    return hiosc.fit(study(range(8), seconds=20), config, progress=False)
