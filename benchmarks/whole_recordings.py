@@ -1,11 +1,12 @@
-"""Measures `default` by time, over all five subject folds, with each activity unknown in turn.
+"""Measures `default` by time, as trained and as adapted, over all five subject folds.
 
     python benchmarks/whole_recordings.py OUT hapt:PATH spar motionsense:PATH dsads:PATH \\
         wisdm2019:PATH UP_AND_GO_FOLDER
 
-Uncut recordings are judged as they are, and cut ones as stitched days. Where there are over ten
-activities, every third takes a turn. A folder is read with a subject in each subfolder, and has no
-unknown. Finished runs are kept in OUT, so the same command resumes, or just prints the table.
+Each activity is unknown in turn, or every third where there are over ten. Uncut recordings are
+judged as they are, and cut ones as stitched days. A folder is read with a subject in each
+subfolder, and has no unknown. Finished runs are kept in OUT, so the same command resumes, or just
+prints the tables.
 """
 
 import sys
@@ -14,12 +15,18 @@ from pathlib import Path
 import pandas as pd
 
 import hiosc_jax as hiosc
+from hiosc_jax.evaluation.adaptation import ADAPTATION_METRICS
+from hiosc_jax.evaluation.manifest import FIRST_DEFAULT
 from hiosc_jax.launch.runtime import start_jax
 
 # HAPT's postural transitions are never taught, and count as neither known nor unknown time.
 TRANSITIONS = "* to *"
-BY_TIME = ["time_named", "time_false_alarm_rate", "time_catch_rate", "bout_catch_rate"]
-COLUMNS = [*BY_TIME, "false_bouts_per_hour", "auroc", "false_alarm_rate", "catch_rate"]
+COLUMNS = [
+    *("time_named", "time_false_alarm_rate", "time_catch_rate", "bout_catch_rate"),
+    *("false_bouts_per_hour", "auroc", "false_alarm_rate", "catch_rate", *ADAPTATION_METRICS),
+]
+ENROL_S = (10, 30, 60)
+FIRST_FUSION = str(FIRST_DEFAULT["scorer"])
 
 
 def measure(data: str, out: Path) -> pd.DataFrame:
@@ -33,15 +40,21 @@ def measure(data: str, out: Path) -> pd.DataFrame:
         recordings,
         protocol="leave_one_out",
         unknown=names[::3] if len(names) > 10 else names,
-        overrides={"ignore": ("null", TRANSITIONS)},
+        enrol_s=ENROL_S,
+        overrides={"ignore": ("null", TRANSITIONS), "compare": (FIRST_FUSION,)},
         **options,
     )
 
 
-def summary(results: pd.DataFrame) -> pd.Series:
-    """Each figure's mean over the folds, and its range."""
-    folds = results.groupby("fold")[COLUMNS].mean()
-    return folds.apply(lambda own: f"{own.mean():.3f} ({own.min():.3f} to {own.max():.3f})")
+def summary(results: pd.DataFrame) -> pd.DataFrame:
+    """Each figure's mean over the folds, and their standard deviation."""
+    results = results.replace({"scorer": {FIRST_FUSION: "first fusion"}})
+    columns = [name for name in COLUMNS if name in results]
+    folds = results.groupby(["scorer", "fold"], sort=False)[columns].mean()
+    cells = folds.groupby("scorer", sort=False).agg(
+        lambda own: f"{own.mean():.3f} ± {own.std():.3f}"
+    )
+    return cells.T.replace("nan ± nan", "")
 
 
 def main(out: str, *sources: str) -> None:
@@ -49,8 +62,9 @@ def main(out: str, *sources: str) -> None:
     for data in sources:
         name = Path(data.partition(":")[0]).name
         results = measure(data, Path(out, name))
-        caught = results.groupby("unknown")["time_catch_rate"].mean().dropna().round(2).to_dict()
-        print(f"{name}\n{summary(results).to_string()}\nCaught: {caught}\n", flush=True)
+        own = results[results["scorer"] == "fused"].groupby("unknown")["time_catch_rate"]
+        print(f"{name}\n{summary(results).to_string()}")
+        print(f"Caught: {own.mean().dropna().round(2).to_dict()}\n", flush=True)
 
 
 if __name__ == "__main__":

@@ -32,7 +32,7 @@ def turn_matrix(
     """Applies a `[3, 3]` rotation to some devices, by default all, and leaves the rest.
 
     >>> np.array([1, 2, 3, 7]) @ turn_matrix(["acc_x", "acc_y", "acc_z", "heat"], SQUARE_TURNS[1])
-    array([ 1., -2., -3.,  7.], dtype=float32)
+    array([ 1., -2., -3.,  7.])
     """
     matrix = np.eye(len(channels), dtype=np.float32)
     for device, sensors in turnable_devices(channels).items():

@@ -145,7 +145,7 @@ class Wearer(NamedTuple):
         by_length = stick.quantiles[:, int(is_new)].T
         knots = np.array([np.interp(place, np.log(stick.enrolled_s), own) for own in by_length])
         slope = np.ptp(stick.targets) / max(np.ptp(knots), 1e-9)
-        return np.interp(raw, knots, stick.targets) + slope * (raw - raw.clip(knots[0], knots[-1]))
+        return np.interp(raw, knots, stick.targets) + slope * (raw - knots[-1]).clip(0)
 
     def revise(
         self, places: np.ndarray, probs: np.ndarray, scores: np.ndarray

@@ -231,7 +231,7 @@ def test_distances_in_the_full_tree():
         ({"test_subjects": "1,2,3,4"}, "names everyone"),
         ({"test_subjects": "1", "folds": 2}, "Drop it"),
         ({"unknown": "rwo"}, "Did you mean 'row'"),
-        ({"unknown": "row,run,walk"}, "two known activities"),
+        ({"unknown": "*"}, "needs a known activity"),
         ({"protocol": "closed_set", "unknown": "row"}, "learns every activity"),
         ({"protocol": "closed"}, "closed_set"),
         ({"seeds": -1}, "seeds is -1"),

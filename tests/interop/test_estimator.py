@@ -152,7 +152,7 @@ def test_windows_are_resampled_only_as_far_as_is_safe(time, rate_hz, length):
         ({}, (X, [None, *["a"] * 119]), "y is missing for the windows 0"),
         ({}, (X, KINDS + 0.5), "continuous"),
         ({}, (X, KINDS, GROUPS[1:]), "groups has shape"),
-        ({}, (X, np.where(KINDS, 1, -1)), "another unknown_label"),
+        ({}, (X, np.full(len(X), -1)), "another unknown_label"),
         ({"channels": ["acc_x"]}, (X, KINDS), "2 channels"),
         ({"channels": ["a", "a"]}, (X, KINDS), "of its own"),
         ({"rate_hz": 0}, (X, KINDS), "rate_hz is 0"),

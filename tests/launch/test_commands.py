@@ -27,8 +27,7 @@ def folder(tmp_path_factory):
         "no_time": study.drop(columns="time"),
         "no_labels": study.drop(columns="activity"),
         "no_gyro": new.drop(columns=list(toy.CHANNELS[3:])),
-        "short": study[study["time"] < 1],
-        "one_class": study[study["activity"] == "run"],
+        "short": study[study["time"] < 0.3],
         "one_subject": study[study["subject"] == "0"].drop(columns="subject"),
     }
     for name, table in tables.items():
@@ -113,7 +112,7 @@ def test_a_single_subject_trains_with_a_warning(run):
         (["train", "--data=no_time.csv"], "--rate_hz"),
         (["train", "--data=no_labels.csv"], "`activity` column"),
         (["train", "--data=short.csv"], "shorter than a window"),
-        (["train", "--data=one_class.csv"], "at least two"),
+        (["train", "--data=study.csv", "--unknown=*"], "needs a known activity"),
         (["train", "--data=study.csv", "--unknown=wlak"], "Choose from: run, sit, walk"),
         (["train", "--data=study.csv", "--config=hioscar"], "Did you mean 'hi_oscar'"),
         (["train", "--data=study.csv", "--config.scorer=knnn"], "Did you mean 'knn'"),
@@ -134,6 +133,8 @@ def test_a_single_subject_trains_with_a_warning(run):
         (["predict", "--model=model", "--data=short.csv"], "shorter than a window"),
         (["predict", "--model=model", "--data=new.csv", "--false_alarm_rate=5"], "5% as 0.05"),
         (["predict", "--model=nowhere", "--data=new.csv"], "not a folder"),
+        (["predict", "--model=model", "--data=new.csv", "--turn=on"], "auto, warn, off"),
+        (["predict", "--model=model", "--data=new.csv", "--only_labels"], "--labels"),
         (["demo", "--unknown=SQUAT"], "PEN"),
     ],
 )

@@ -57,10 +57,7 @@ def test_an_unusual_wearer_is_fitted_and_can_teach_more_later():
     once = model.adapt(map(limping, range(2, 6)))
     twice = once.adapt(JUMPS)
     assert [activities(m, limping(1)) for m in (model, twice)] == [["unknown"], ["walk"]]
-    assert [activities(m, toy.recording("jump", 10, 10, take=6)) for m in (once, twice)] == [
-        ["unknown"],
-        ["jump"],
-    ]
+    assert [activities(m)[-3] for m in (once, twice)] == ["unknown", "jump"]
 
 
 def test_the_rate_holds_on_later_recordings():
