@@ -48,7 +48,7 @@ def clips_of(study: Study, spans: pd.DataFrame) -> Iterator[Recording]:
                 continues = row in origins_s
                 origin_s = origins_s.setdefault(row, piece.time_s[first])
                 yield Recording(
-                    f"{piece.name} at {origin_s:.0f} s",
+                    f"{piece.name} at {origin_s:.1f} s",
                     piece.time_s[first:stop] - origin_s,
                     piece.values[first:stop],
                     piece.channels,

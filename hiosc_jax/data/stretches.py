@@ -57,10 +57,10 @@ class LabelLog:
     def watch(self, pieces: Iterable[Recording]) -> Iterator[Recording]:
         last_s, step_s = -np.inf, 0.0
         for piece in pieces:
+            last_s = last_s if piece.continues else -np.inf
             if len(piece.time_s):
-                before_s = last_s if piece.continues else -np.inf
                 step_s = 1 / piece.rate_hz if len(piece.time_s) > 1 else step_s
-                self._add(piece, before_s, step_s)
+                self._add(piece, last_s, step_s)
                 last_s = piece.time_s[-1]
                 self.ends_s[piece.name] = round(float(last_s + step_s), 6)
             yield piece

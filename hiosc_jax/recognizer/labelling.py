@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 _TURN_STEPS = 1440
 # A live signal is judged this many steps apart, on what came before.
 _LIVE_TURN_STEPS = 24
+# So few windows can only draw a warning, which is given once: a folder of clips needs few looks.
+_FEW_WINDOWS, _MOST_BRIEF_LOOKS = 4, 20
 
 
 class Labeller:
@@ -54,7 +56,7 @@ class Labeller:
         if self._turn not in TURN_MODES:
             raise unknown_choice("turn mode", self._turn, TURN_MODES)
         self.monitor = InputMonitor(model.profile, model.channels, model.rate_hz, quiet)
-        self.longest_s = 0.0
+        self.longest_s, self._brief_looks = 0.0, 0
         self._cutter: WindowCutter | None = None
 
     def label(self, pieces: Iterable[Recording]) -> Iterator[Decisions]:
@@ -116,6 +118,9 @@ class Labeller:
             yield self._decide(Windows.join(blocks))
 
     def _look_for_turn(self, first: Windows) -> None:
+        self._brief_looks += len(self._recent) < _FEW_WINDOWS
+        if len(self._recent) < _FEW_WINDOWS and self._brief_looks > _MOST_BRIEF_LOOKS:
+            return
         finding = find_turn(self._model, np.stack(self._recent), self._matrix)
         if finding is None:
             return

@@ -154,3 +154,12 @@ def test_a_named_candidate_labels_the_recording(tmp_path):
     [labelled] = read(tmp_path / "new.csv", labels=labels)
     assert labelled.activities == ("swim",)
     assert labelled.time_s[labelled.labels == 0][[0, -1]] == pytest.approx([40, 101.6])
+
+
+@pytest.mark.parametrize("smooth_s", [None, 10])
+def test_recordings_shorter_than_a_window_get_bouts(smooth_s, tmp_path):
+    recordings = [MODEL.recording("brief", [("walk", 4)]), MODEL.recording("odd", [("swim", 6)])]
+    summary = write_prediction(MODEL, recordings, tmp_path, smooth_s=smooth_s)
+    bouts = pd.read_csv(tmp_path / "bouts.csv").iloc[:, :4].to_numpy().tolist()
+    assert bouts == [["brief", 0, 4, "walk"], ["odd", 0, 6, "unknown"]]
+    assert (summary["windows"]["total"], summary["seconds"]["total"]) == (0, 10)
