@@ -52,6 +52,7 @@ setup(
         "seglearn==1.2.5",  # Carries the `spar` recordings, whose hash we check.
         "tensorflow>=2.19",
         "tensorflow-datasets>=4.9.9",
+        "threadpoolctl>=3.1",
         "tqdm>=4.66",
     ],
     extras_require={

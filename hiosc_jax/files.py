@@ -115,7 +115,8 @@ def inert_cells(table: pd.DataFrame) -> pd.DataFrame:
     texts = [name for name in table.columns if not pd.api.types.is_numeric_dtype(table[name])]
     table = table.copy()
     for name in texts:
-        table[name] = table[name].map(inert)
+        if any(inert(cell) is not cell for cell in table[name].unique()):
+            table[name] = table[name].map(inert)
     return table.rename(columns=inert)
 
 

@@ -13,6 +13,7 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
+from pathlib import Path
 
 from absl import flags as absl_flags
 
@@ -21,7 +22,7 @@ from hiosc_jax.errors import InputError
 from .data_flags import define_data_flags
 from .model_flags import define_model_flag, flags_to_repeat, pieces_for
 from .recipe_flags import define_false_alarm_flag
-from .runtime import start_jax
+from .runtime import read_ahead, start_jax
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
@@ -88,6 +89,8 @@ def run(flags: absl_flags.FlagValues) -> None:
 
     model = load(flags.model)
     pieces = pieces_for(model, flags)
+    if not (live or any(Path(source).is_fifo() for source in flags.data)):
+        pieces = read_ahead(pieces)
     options = {"false_alarm_rate": flags.false_alarm_rate, "turn": flags.turn}
     can_catch = live and threading.current_thread() is threading.main_thread()
     with (

@@ -1,10 +1,17 @@
-"""Process-wide JAX settings, which a command may make but a library must not."""
+"""Process-wide settings and threads, which a command may make but a library must not."""
 
 import contextlib
+import ctypes
 import os
 import sys
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
+
+_M_ARENA_MAX = -8
+_Item = TypeVar("_Item")
 
 
 def _unless_an_echo(unraisable: Any) -> None:
@@ -28,6 +35,19 @@ def start_jax(*, all_cores: bool = True) -> None:
             cache.mkdir(parents=True, exist_ok=True)
             jax.config.update("jax_compilation_cache_dir", str(cache))
             jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+    if not all_cores and sys.platform == "linux":
+        # glibc gives each thread a heap of its own, which costs a long prediction 150 MB.
+        with contextlib.suppress(OSError, AttributeError):
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 2)
     if all_cores:
         with contextlib.suppress(RuntimeError):  # JAX already runs in this process.
             use_all_cores()
+
+
+def read_ahead(items: Iterator[_Item], count: int = 3) -> Iterator[_Item]:
+    """The same items, made by another thread while the earlier ones are in use."""
+    with ThreadPoolExecutor(1) as reader:
+        coming = deque(reader.submit(next, items, None) for _ in range(count))
+        while (item := coming.popleft().result()) is not None:
+            coming.append(reader.submit(next, items, None))
+            yield item

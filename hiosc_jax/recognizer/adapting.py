@@ -227,7 +227,9 @@ def adapted(model: "Recognizer", pieces: Iterable[Recording]) -> "Recognizer":
     # Hours of labels say no more than a few minutes of them.
     stride = np.ceil(table.groupby("activity")["start"].transform("size") / _MOST_EXAMPLES_A_CLASS)
     kept = (table.groupby("activity").cumcount() % stride == 0).to_numpy()
-    table, values = table[kept].reset_index(drop=True), _turned_back(model, values[kept])
+    table, values = table[kept].reset_index(drop=True), values[kept]
+    if table["activity"].nunique() > 1:  # One activity never shows a turn for sure.
+        values = _turned_back(model, values)
     _warn_of_wrong_labels(model, table, values)
     result = with_examples(model, table, values)
     if model.yardstick is None and _UNCALIBRATED not in model.notes:

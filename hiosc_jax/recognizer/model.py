@@ -12,6 +12,7 @@ import jax
 import numpy as np
 import pandas as pd
 from ml_collections import ConfigDict
+from threadpoolctl import ThreadpoolController
 
 from hiosc_jax.data.channels import LARGEST_SAMPLE
 from hiosc_jax.data.recording import Recording
@@ -38,11 +39,16 @@ from hiosc_jax.training.inference import Committee, batches
 
 logger = logging.getLogger(__name__)
 
-_CHUNK_WINDOWS = 128
+_CHUNK_WINDOWS = 256
 _THREADS = 2
 # A recording must fill this share of a window to be worth labelling.
 SHORTEST_SHARE = 1 / 4
 _jitted_stopping_nodes = jax.jit(stopping_nodes)
+
+
+@functools.cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
 
 
 def floored_log(probs: np.ndarray) -> np.ndarray:
@@ -181,10 +187,11 @@ class Recognizer:
                 f"[batch, {expected[0]}, {expected[1]}]. `predict` takes recordings of any length."
             )
         chunks = np.split(windows, range(_CHUNK_WINDOWS, len(windows), _CHUNK_WINDOWS))
-        # Engineered features are NumPy, which keeps to one core but lets another thread run.
-        with ThreadPoolExecutor(_THREADS) as pool:
-            apply = pool.map if len(chunks) > 1 else map
-            parts = list(apply(lambda chunk: self.verdicts(self.evidence(chunk)), chunks))
+        if len(chunks) == 1:
+            return self.verdicts(self.evidence(windows))
+        # NumPy keeps to one core but lets another thread run, with which BLAS's own would fight.
+        with _blas().limit(limits=1), ThreadPoolExecutor(_THREADS) as pool:
+            parts = list(pool.map(lambda chunk: self.verdicts(self.evidence(chunk)), chunks))
         return Verdicts(*map(np.concatenate, zip(*parts, strict=True)))
 
     def stream(

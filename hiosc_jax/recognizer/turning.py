@@ -31,6 +31,7 @@ _KNOWN_P_VALUE = 0.05
 _LEAST_KNOWN_SHARE = 0.5
 _CONVINCING_ACTIVITIES = 3
 _MOVING_M_S2 = 0.5
+_MONOTONOUS = 0.1  # How little, in SI units, the windows' levels and sizes then differ.
 
 
 class Finding(NamedTuple):
@@ -104,6 +105,9 @@ def _refined(model: "Recognizer", windows: np.ndarray, matrix: np.ndarray) -> np
 def find_turn(model: "Recognizer", windows: np.ndarray, current: np.ndarray) -> Finding | None:
     """Looks for a better turn than `current` for `[n, time, channels]`, in order of time."""
     devices, windows = list(turnable_devices(model.channels)), _spread_out(windows, _SAMPLE_WINDOWS)
+
+    if np.hstack([windows.mean(1, float), windows.std(1, float)]).std(0).max() < _MONOTONOUS:
+        windows = _spread_out(windows, 5)  # More of the same would tell nothing.
 
     def oddness(matrix: np.ndarray) -> float:
         return _oddness(model, windows, matrix[None])[0]

@@ -17,6 +17,7 @@ __all__ = ["KNN", "NNDR", "KMeans", "LocalKNN"]
 logger = logging.getLogger(__name__)
 
 _STAND_IN_SUBJECTS = 5
+_AMPLE_SUBJECTS = 3
 
 
 @dataclasses.dataclass(kw_only=True)
@@ -75,6 +76,10 @@ class LocalKNN(KNN):
             if not own.all():
                 distances, _ = index.nearest(references[own], self.k, excluded=own)
                 spacings[own] = self._reduced(distances)
+        # Two people who differ would make their class so wide that it swallowed every unknown.
+        people = np.bincount(np.unique(np.stack([labels, subjects]), axis=1)[0])[labels[kept]]
+        if (ample := people >= _AMPLE_SUBJECTS).any():
+            spacings[~ample] = np.minimum(spacings[~ample], np.median(spacings[ample]))
         # Rows that subjects share exactly, as from a dead sensor, have no spacing to divide by.
         floor = 0.01 * np.median(spacings[spacings > 0]) if spacings.any() else 1.0
         return {"references": references, "spacings": np.maximum(spacings, floor)}

@@ -138,7 +138,7 @@ def find_candidates(
     # Linkage takes memory by the square of the count.
     order = np.argsort(given)[:: -(-len(given) // _MOST_GROUPED_WINDOWS)]
     given, directions = given[order], _directions(features[order])
-    distances = distance.squareform((1 - directions @ directions.T).clip(0), checks=False)
+    distances = distance.pdist(directions, "sqeuclidean") / 2  # For unit rows, the cosine distance.
     groups = hierarchy.fcluster(hierarchy.linkage(distances, "average"), _MOST_DISTANCE, "distance")
     window_s = float((timeline["end_s"] - timeline["start_s"]).median())
     groups = _sustained(timeline, _spread_in_time(timeline, given, groups), window_s)

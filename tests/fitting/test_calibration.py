@@ -78,3 +78,10 @@ def test_unknown_signal_does_not_touch_the_threshold():
         return hiosc.fit(days, toy.features_config(), unknown="jump", progress=False)
 
     np.testing.assert_array_equal(fitted(1).moment_scores, fitted(0.1).moment_scores)
+
+
+def test_a_class_of_two_unlike_people_does_not_swallow_its_surroundings():
+    people, labels = np.array([0, 1, 2, 3, 0, 1]), np.array([0, 0, 0, 0, 1, 1])
+    values = np.array([[0.0], [1], [2], [3], [100], [140]])
+    scorer = hiosc.scoring.make_scorer("local_knn", k=1).fit(values, labels, people)
+    assert scorer.score([[110.0], [13.0]]).tolist() == [10, 10]
