@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import logging
 import os
 import sys
 from collections import deque
@@ -27,6 +28,7 @@ def start_jax(*, all_cores: bool = True) -> None:
     from hiosc_jax.training.placement import use_all_cores
 
     sys.unraisablehook = _unless_an_echo
+    logging.getLogger("asyncio").setLevel(logging.CRITICAL)  # It repeats them too, much later.
     if not jax.config.values["jax_compilation_cache_dir"]:
         with contextlib.suppress(OSError, RuntimeError):  # The cache only saves time.
             cache = Path(

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from ml_collections import ConfigDict
 
-from hiosc_jax.config import load_config
+from hiosc_jax.config import base_config, load_config
 from hiosc_jax.data.channels import GRAVITY, Sensor, sensors_of
 from hiosc_jax.errors import InputError, listed
 from hiosc_jax.files import write_json
@@ -130,7 +130,7 @@ def load_pretrained(config: ConfigDict) -> Pretrained | None:
     if not path.exists():
         raise InputError(f"There is no pretrained encoder at {config.pretrained}. Check the path.")
     asked = config.encoder.to_dict() if config.encoder.name == "resnet" else {}
-    nearest = nearest_layout(config.window_s * PUBLISHED_RATE_HZ)
+    nearest = nearest_layout((config.window_s or base_config().window_s) * PUBLISHED_RATE_HZ)
     layouts = (asked["layout"],) if asked.get("layout") in LAYOUTS else (nearest, *LAYOUTS)
     return _read(path, path.stat().st_mtime_ns, layouts, asked.get("width", 1.0))
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import toy
 
-from hiosc_jax.data.splits import balanced_sample, holdout_splits
+from hiosc_jax.data.splits import balanced_sample, holdout_splits, thin_classes
 from hiosc_jax.data.window_set import collect_windows
 from hiosc_jax.data.windows import WindowSpec
 
@@ -41,8 +41,8 @@ def test_one_subject_shares_no_sample_between_the_sides(takes, unit):
 
 
 def test_an_activity_of_one_subject_is_learnt_in_every_fold():
-    windows, splits, [caveat] = split([*toy.study(), toy.recording("jump", 2)], 4)
-    assert "jump" in caveat
+    windows, splits, _ = split([*toy.study(), toy.recording("jump", 2)], 4)
+    assert thin_classes(windows, np.arange(len(windows))) == {"jump": 1}
     assert all(len(set(windows.labels[train])) == 4 for train, _ in splits)
 
 
