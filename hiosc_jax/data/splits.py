@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from hiosc_jax.data.window_set import WindowSet
 from hiosc_jax.errors import InputError
@@ -34,6 +35,16 @@ def random_sample(rows: np.ndarray, most: int, seed: int = 0) -> np.ndarray:
     if len(rows) <= most:
         return rows
     return np.sort(np.random.default_rng(seed).choice(rows, most, replace=False))
+
+
+def evenly_kept(groups: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """`[rows]`, true for an evenly spread share of each group's rows; `shares` has one a row.
+
+    >>> evenly_kept(np.array([7, 7, 7, 7, 8]), np.array([0.5, 0.5, 0.5, 0.5, 1])).tolist()
+    [True, False, True, False, True]
+    """
+    place = pd.Series(groups).groupby(groups).cumcount().to_numpy()
+    return np.ceil((place + 1) * shares) > np.ceil(place * shares)
 
 
 def _deal(groups: np.ndarray, labels: np.ndarray, parts: int, seed: int) -> np.ndarray:

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import pandas as pd
 
-from hiosc_jax.data.splits import Split
+from hiosc_jax.data.splits import Split, evenly_kept
 from hiosc_jax.data.study import Study
 from hiosc_jax.data.window_set import WindowSet
 from hiosc_jax.fitting.planning import Plan
@@ -27,11 +27,8 @@ def _passages(known: pd.DataFrame, passage_s: float, most_s: float) -> pd.DataFr
     bounds = (known[["start", "end"]].to_numpy() / passage_s + (-0.2, 1.2)).clip(0).astype(int)
     table = known[["recording", "subject"]].assign(number=[range(*pair) for pair in bounds])
     table = table.explode("number").drop_duplicates()
-    share, place = (
-        shares[table["subject"]].to_numpy(),
-        table.groupby("subject").cumcount().to_numpy(),
-    )
-    table = table[np.ceil((place + 1) * share) > np.ceil(place * share)]
+    people = table["subject"].to_numpy(object)
+    table = table[evenly_kept(people, shares[people].to_numpy())]
     start_s = table["number"].astype(float) * passage_s
     return table.assign(start=start_s, end=start_s + passage_s)
 

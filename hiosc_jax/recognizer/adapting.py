@@ -12,6 +12,7 @@ import pandas as pd
 from hiosc_jax.data.enrolment import clips_of
 from hiosc_jax.data.recording import Recording, natural_key
 from hiosc_jax.data.rotations import turn_text
+from hiosc_jax.data.splits import evenly_kept
 from hiosc_jax.data.study import Study
 from hiosc_jax.data.window_set import matches
 from hiosc_jax.data.windows import cut_windows
@@ -70,7 +71,9 @@ def as_examples(
     mirror: np.ndarray,
 ) -> Examples:
     """From `example_windows`. `model` must not be an adapted one."""
-    copies = [model.evidence(values), *([model.evidence(values * mirror)] * int(mirror.min() < 0))]
+    copies = [model.evidence(values)]
+    if mirror.min() < 0:
+        copies.append(model.evidence(values * mirror))
     places = [space.place(copy.values("rich"), copy.values("levels")) for copy in copies]
     verdicts = model.verdicts(copies[0])
     return Examples(
@@ -180,10 +183,8 @@ def _joined(earlier: Examples | None, examples: Examples) -> Examples:
     if earlier is not None:
         later = examples._replace(spans=examples.spans + earlier.spans.max() + 1)
         examples = Examples(*map(np.concatenate, zip(earlier, later, strict=True)))
-    labels = pd.Series(examples.labels).groupby(examples.labels)
-    share = (_MOST_EXAMPLES_A_CLASS / labels.transform("size")).clip(upper=1)
-    place = labels.cumcount()
-    return examples.take((np.ceil((place + 1) * share) > np.ceil(place * share)).to_numpy())
+    shares = np.minimum(_MOST_EXAMPLES_A_CLASS / np.bincount(examples.labels)[examples.labels], 1)
+    return examples.take(evenly_kept(examples.labels, shares))
 
 
 def with_examples(model: "Recognizer", table: pd.DataFrame, values: np.ndarray) -> "Recognizer":

@@ -98,7 +98,8 @@ class Labeller:
 
     def _take(self, windows: Windows) -> Iterator[Decisions]:
         self._waiting.append(windows)
-        self._recent.extend(windows.values[windows.valid & windows.listed])
+        if self._turn != "off":
+            self._recent.extend(windows.values[windows.valid & windows.listed])
         self._steps += windows.listed.sum()
         due = self._steps >= (_LIVE_TURN_STEPS if self._live else _TURN_STEPS)
         if due or self._live:
@@ -106,7 +107,7 @@ class Labeller:
 
     def _release(self, look: bool) -> Iterator[Decisions]:
         if look:
-            if self._turn != "off" and self._recent and self._waiting:
+            if self._recent and self._waiting:
                 self._look_for_turn(self._waiting[0])
             self._steps = 0
             if not self._live:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from hiosc_jax.data.stretches import time_covered
 from hiosc_jax.report.envelope import Envelope, Trace
 from hiosc_jax.report.style import UNKNOWN_COLOUR, UNTAUGHT_COLOUR, elapsed_text
 from hiosc_jax.timeline.smoothing import activities_of, merge_windows
@@ -58,13 +59,9 @@ class Strip:
 
 
 def _shares(spans: pd.DataFrame, edges: np.ndarray) -> np.ndarray:
-    """How much of each slice between `edges` the spans, which must not overlap, cover."""
-    if spans.empty:
-        return np.zeros(len(edges) - 1)
+    """The share of each slice between `edges` that the spans cover."""
     corners = spans[["start", "end"]].to_numpy(float)
-    lengths = corners[:, 1] - corners[:, 0]
-    covered = np.stack([lengths.cumsum() - lengths, lengths.cumsum()], 1)
-    return np.diff(np.interp(edges, corners.ravel(), covered.ravel())) / np.diff(edges)
+    return time_covered(corners, edges[:-1], edges[1:]) / np.diff(edges)
 
 
 def _within(spans: pd.DataFrame, start_s: float, end_s: float) -> pd.DataFrame:
