@@ -58,9 +58,11 @@ setup(
     extras_require={
         "onnx": ONNX,
         "torch": ["torch>=2.6"],
+        "baselines": ["aeon>=1.1", "xgboost>=2.1"],
         "text": ["sentence-transformers>=3"],
         "test": [
             *ONNX,
+            "aeon>=1.1",
             "hypothesis",
             "ipykernel",
             "nbclient",
@@ -68,6 +70,7 @@ setup(
             "playwright",
             "pytest",
             "pytest-xdist",
+            "xgboost-cpu; sys_platform != 'darwin'",  # Without 300 MB of GPU libraries.
         ],
         "lint": ["import-linter", "mypy", "ruff"],
     },

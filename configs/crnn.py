@@ -12,5 +12,5 @@ from hiosc_jax.config import load_config
 
 def get_config() -> ConfigDict:
     config = load_config("fcn")
-    config.encoder = {"name": "crnn", "features": (32, 32), "hidden": 48}
+    config.encoder = {"name": "crnn", "features": (32, 32), "hidden": 48, "l2_norm": True}
     return config

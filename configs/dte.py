@@ -13,7 +13,8 @@ from hiosc_jax.config import load_config
 def get_config() -> ConfigDict:
     config = load_config("dte_paper")
     config.step_s = 2.5
-    config.encoder = {"name": "wide_cnn", "features": 32, "hidden": 64}
+    config.encoder.features, config.encoder.hidden = 32, 64
+    config.head.dropout = 0.15  # So narrow a layer cannot spare more.
     config.train.learning_rate = 2e-3
     config.train.schedule = "cosine"
     config.train.batch_size = 64

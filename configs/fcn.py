@@ -13,10 +13,10 @@ from hiosc_jax.config import load_config
 def get_config() -> ConfigDict:
     config = load_config("fcn_paper")
     config.max_rate_hz = 20.0
-    config.encoder = {"name": "fcn", "features": (32, 64, 32)}
+    config.encoder.features = (32, 64, 32)
     config.train.learning_rate = 4e-3
     config.train.schedule = "cosine"
     config.train.batch_size = 32
-    config.train.epochs = 6
+    config.train.epochs = 15
     config.train.steps_per_epoch = 100
     return config

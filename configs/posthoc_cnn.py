@@ -15,10 +15,10 @@ def get_config() -> ConfigDict:
     config.window_s = 3.0
     config.encoder = {"name": "posthoc_cnn"}
     config.head = {"name": "softmax", "dropout": 0.3}
-    config.normalise = "channel"
+    config.normalise = "none"
     config.members.held_out_share = 0.2
     config.train.weight_decay = 1e-5
     config.train.epochs = 50
-    config.scorer = "nndr"
+    config.scorer = "kde"
     config.compare = ("max_logit", "energy", "nndr", "gmm", "kde", "openmax")
     return config

@@ -22,5 +22,6 @@ def get_config() -> ConfigDict:
     config.train.batch_size = 32
     config.train.epochs = 10
     config.train.steps_per_epoch = 250
-    config.train.patience = 0
+    config.augment.rotation_deg = 15.0
+    config.augment.gain = config.augment.speed = 0.1
     return config

@@ -43,7 +43,8 @@ _BASE: dict[str, Any] = {
     },
     "members": {
         "folds": 1,  # Networks that each hold out other subjects; 1 holds out `held_out_share`.
-        "held_out_share": 0.125,
+        "held_out_share": 0.125,  # 0 calibrates on the training windows, which is optimistic.
+        "refit": False,  # The folds only calibrate, and networks that learnt from everyone answer.
         "seeds": 1,  # Networks a fold and window length.
         "windows_s": (),  # A member for each length, none above `window_s`.
     },
@@ -73,8 +74,9 @@ _BASE: dict[str, Any] = {
         "weight": 1.0,
     },
     "classifier": {
-        "name": "none",  # Or `discriminant`, `forest`, `knn`: it votes beside the network.
-        "features": "rich",
+        "name": "none",  # Or one of `CLASSIFIERS`, such as `forest`: it votes beside the network.
+        "features": "rich",  # Or another kind of engineered features, or `embedding`.
+        "alone": False,  # The network has no vote.
     },
     "scorer": "max_softmax",  # Or a fusion, such as `0.5 * path_entropy + knn:rich`.
     "scorer_options": {},  # By scorer, such as {"knn": {"k": 3}}.
@@ -106,7 +108,6 @@ _POSITIVE = (
     "tree.epochs",
     "members.folds",
     "members.seeds",
-    "members.held_out_share",
     "train.learning_rate",
     "train.batch_size",
     "train.epochs",

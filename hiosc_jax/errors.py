@@ -1,7 +1,9 @@
 """The error that users can fix, and helpers that word it."""
 
 import difflib
+import importlib
 from collections.abc import Iterable
+from typing import Any
 
 __all__ = ["InputError"]
 
@@ -24,3 +26,14 @@ def unknown_choice(kind: str, name: object, choices: Iterable[str]) -> InputErro
     nearest = difflib.get_close_matches(str(name).lower(), by_lowercase, n=1)
     hint = f" Did you mean {by_lowercase[nearest[0]]!r}?" if nearest else ""
     return InputError(f"There is no {kind} {name!r}.{hint} Choose from: {listed(choices, 80)}.")
+
+
+def import_extra(module: str, extra: str) -> Any:
+    """Imports a library that only one of our optional extras installs."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"This needs {module.partition('.')[0]}. Install it with "
+            f"`pip install 'hiosc_jax[{extra}]'`."
+        ) from error

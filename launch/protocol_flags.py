@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _TEXTS = {
-    "protocol": "leave_one_out (each activity unknown in turn, the default), named, closed_set, "
-    "noise or other_data.",
+    "protocol": "leave_one_out (each activity unknown in turn, the default), rotating (each "
+    "unknown in one fold), named, closed_set, noise or other_data.",
     "unknown": "Activities that are unknown together, such as a,b or 'fall *'. Under "
     "--protocol=leave_one_out they take turns.",
     "unknown_data": "Other recordings with the same channels, to use as the unknowns; --unknown "
@@ -31,7 +31,14 @@ _SWITCHES = {
     "dry_run": "Lists the runs with a time estimate, and writes nothing.",
     "overwrite": "Discards an earlier evaluation in --out, rather than resuming it.",
 }
-_PRINTED = ["auroc", "macro_f1", "accuracy", "catch_rate", "false_alarm_rate"]
+_PRINTED = [
+    "auroc",
+    "macro_f1",
+    "accuracy",
+    "catch_rate",
+    "false_alarm_rate",
+    "false_alarms_per_day",
+]
 _PRINTED_BY_TIME = [
     *("time_named", "time_false_alarm_rate", "time_catch_rate"),
     *("bout_catch_rate", "false_bouts_per_hour"),
@@ -108,7 +115,7 @@ def print_outcome(table: "pd.DataFrame", flags: absl_flags.FlagValues) -> None:
         print("AUROC by unknown activity")
         show(table.pivot_table("auroc", METHOD, "unknown", sort=False))
     means = mean_by_method(table)
-    show(means[_PRINTED].dropna(axis=1, how="all"))
+    show(means.reindex(columns=_PRINTED).dropna(axis=1, how="all"))
     if "judged_on" in table:
         print(f"By time, on {', '.join(table.judged_on.dropna().unique())}")
         show(means[_PRINTED_BY_TIME].dropna(how="all").dropna(axis=1, how="all"))

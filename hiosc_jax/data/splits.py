@@ -104,6 +104,11 @@ def holdout_splits(
     Returns:
       The splits, fewer than `folds` if there are too few subjects; and caveats for the user.
     """
+    if folds == 1 and not share:
+        return [Split(rows, rows)], [
+            "Nobody was held out, so the threshold comes from the training windows, and new people "
+            "will get more false alarms than the rate says. Set members.held_out_share above 0."
+        ]
     labels = np.unique(windows.labels[rows], return_inverse=True)[1]
     parts = folds if folds > 1 else max(2, round(1 / share))
 

@@ -27,11 +27,16 @@ Mirror = tuple[int, ...]
 def matches(activity: str, pattern: str) -> bool:
     """Whether a name fits a pattern, in which `*` is any text; case and spacing do not count.
 
-    >>> matches("Fall  forward", "fall *")
-    True
+    A leading `*` does not stand for a bare negation.
+
+    >>> matches("Fall  forward", "fall *"), matches("non-fall", "*fall*")
+    (True, False)
     """
     activity, pattern = (" ".join(text.casefold().split()) for text in (activity, pattern))
-    return re.fullmatch(".*".join(map(re.escape, pattern.split("*"))), activity) is not None
+    first, *rest = map(re.escape, pattern.split("*"))
+    if not first and rest and rest[0] and re.match(rf"no[nt]?( a)?[\W_]*{rest[0]}", activity):
+        return False
+    return re.fullmatch(".*".join([first, *rest]), activity) is not None
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)

@@ -8,14 +8,14 @@ from typing import Any
 import jax
 import pandas as pd
 
-from hiosc_jax.config import ConfigLike, load_config
+from hiosc_jax.config import ConfigLike
 from hiosc_jax.errors import InputError
 from hiosc_jax.evaluation.cases import list_cases
-from hiosc_jax.evaluation.manifest import FIRST_DEFAULT, describe
+from hiosc_jax.evaluation.manifest import FORMAT_VERSION, describe
 from hiosc_jax.evaluation.protocol import protocol_overrides
 from hiosc_jax.evaluation.running import announce, list_runs, run_cases
 from hiosc_jax.evaluation.store import Store
-from hiosc_jax.evaluation.variants import expand
+from hiosc_jax.evaluation.variants import as_stored, expand
 from hiosc_jax.files import PathLike, check_writable_folder
 
 
@@ -84,12 +84,12 @@ def evaluate(
         by_time=by_time,
         enrol_s=enrol_s,
     )
-    resumes_first_format = out is not None and not overwrite and Store(out).format_version() == 1
-    if resumes_first_format:
-        recipes = config if isinstance(config, list | tuple) else [config]
-        config = [load_config(r, FIRST_DEFAULT) if r == "default" else r for r in recipes]
-    cases, notes = list_cases(recordings, expand(config, chosen, quick), unknown_data, quick)
-    manifest = describe(cases, notes) | ({"format_version": 1} if resumes_first_format else {})
+    variants, version = expand(config, chosen, quick), FORMAT_VERSION
+    if out is not None and not overwrite and (stored := Store(out).earlier_manifest()):
+        variants = as_stored(variants, config, chosen, stored["configs"])
+        version = stored["format_version"]
+    cases, notes = list_cases(recordings, variants, unknown_data, quick)
+    manifest = describe(cases, notes) | {"format_version": version}
     announce(cases)
     with contextlib.ExitStack() as stack:
         store = Store(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)

@@ -15,7 +15,7 @@ from hiosc_jax.data.sources import read_pieces
 from hiosc_jax.data.study import Study
 from hiosc_jax.data.window_set import WindowSet, collect_windows, matches
 from hiosc_jax.errors import InputError, unknown_choice
-from hiosc_jax.evaluation.folds import Fold, make_folds, thinned
+from hiosc_jax.evaluation.folds import Fold, fold_count, make_folds, thinned
 from hiosc_jax.evaluation.protocol import Protocol, read_protocol
 from hiosc_jax.evaluation.variants import Variant
 from hiosc_jax.fitting.planning import Run, ignored_classes, make_plan
@@ -121,11 +121,17 @@ def _foreign(windows: WindowSet, protocol: Protocol, other_data: Any) -> Unknown
 def _unknowns(
     windows: WindowSet, variant: Variant, protocol: Protocol, other_data: Any
 ) -> list[Unknown]:
-    if protocol.kind == "closed_set":
+    # Data with no falls still tells how often the alarm would be false.
+    uneventful = (protocol.kind, protocol.level) == ("named", "event") and not any(
+        "*" not in pattern or matches(name, pattern)
+        for pattern in protocol.unknown
+        for name in windows.classes
+    )
+    if protocol.kind == "closed_set" or uneventful:
         return [Unknown("")]
     if protocol.kind == "named":
         return [Unknown(_title(windows, protocol.unknown), _activities(windows, protocol.unknown))]
-    if protocol.kind != "leave_one_out":
+    if protocol.kind not in ("leave_one_out", "rotating"):
         return [_foreign(windows, protocol, other_data)]
     ignored = ignored_classes(windows, variant.config)
     learnt = [name for k, name in enumerate(windows.classes) if k not in ignored]
@@ -135,6 +141,12 @@ def _unknowns(
             "--protocol=closed_set or --protocol=noise."
         )
     return [Unknown(name, (name,)) for name in _activities(windows, protocol.unknown) or learnt]
+
+
+def _dealt(unknowns: Sequence[Unknown], fold: int, folds: int) -> Unknown:
+    """Fold k of n has every n-th activity, from the k-th. Too few are dealt again."""
+    names = tuple(unknown.name for unknown in unknowns[fold % len(unknowns) :: folds])
+    return Unknown("|".join(names), names)
 
 
 def _check_some_can_run(cases: Sequence[Case]) -> None:
@@ -205,9 +217,15 @@ def _cases_of(
     unknowns, seeds = _unknowns(usual, variant, protocol, other_data), protocol.seeds
     folds, notes = make_folds(usual, protocol, subjects)
     if quick:
-        unknowns, folds, seeds = unknowns[:_QUICK_UNKNOWNS], folds[:1], seeds[:1]
+        folds, seeds = folds[:1], seeds[:1]
+    if protocol.kind == "rotating":
+        count = fold_count(protocol, subjects)
+        pairs = [(_dealt(unknowns, f.number, count), (n, f)) for n, f in enumerate(folds)]
+    else:
+        unknowns = unknowns[:_QUICK_UNKNOWNS] if quick else unknowns
+        pairs = list(itertools.product(unknowns, enumerate(folds)))
     cases = []
-    for unknown, (place, fold) in itertools.product(unknowns, enumerate(folds)):
+    for unknown, (place, fold) in pairs:
         config, windows = cuts(variant.config, unknown.withheld, fold.subjects)
         if windows is not usual:
             fold = make_folds(windows, protocol, subjects)[0][place]
@@ -239,6 +257,8 @@ def list_cases(
         for variant, p in zip(variants, protocols, strict=True)
         for name in cuts[p.merge](variant.config, p.unknown * (p.kind == "named"))[1].subject_names
     }
+    if any(p.level == "event" for p in protocols):  # Someone may have nothing but brief events.
+        named.update(*(cut.study.spans.query("activity != ''")["subject"] for cut in cuts.values()))
     subjects = sorted(named - {""}, key=natural_key)
     cases, caveats = [], []
     for variant, protocol in zip(variants, protocols, strict=True):

@@ -32,6 +32,15 @@ def _chosen(protocol: Protocol, count: int) -> Sequence[int]:
     return protocol.only_folds or range(count if protocol.folds else 1)
 
 
+def fold_count(protocol: Protocol, subjects: Sequence[str]) -> int:
+    """How many folds the people are divided into, whether or not all of them run."""
+    if protocol.folds == EACH_SUBJECT:
+        return len(subjects)
+    return int(protocol.folds) or (
+        len(subjects) if 1 < len(subjects) < _DEFAULT_FOLDS else _DEFAULT_FOLDS
+    )
+
+
 def subject_groups(protocol: Protocol, subjects: Sequence[str]) -> dict[int, tuple[str, ...]]:
     """Each fold's test subjects: fold k of n has every n-th subject, from the k-th.
 
@@ -44,13 +53,12 @@ def subject_groups(protocol: Protocol, subjects: Sequence[str]) -> dict[int, tup
         if len(protocol.test_subjects) == len(subjects):
             raise InputError("--test_subjects names everyone. Leave some people to train on.")
         return {0: protocol.test_subjects}
-    count = len(subjects) if protocol.folds == EACH_SUBJECT else int(protocol.folds)
+    count = fold_count(protocol, subjects)
     if max(count, 2) > len(subjects):
         raise InputError(
             f"Cannot make {max(count, 2)} folds of {len(subjects)} subjects ({listed(subjects)}). "
             "Lower or drop --folds, or name people in a `subject` column."
         )
-    count = count or min(_DEFAULT_FOLDS, len(subjects))
     return {k: tuple(subjects[k::count]) for k in _chosen(protocol, count)}
 
 

@@ -26,17 +26,6 @@ from hiosc_jax.scoring.registry import SCORERS
 FORMAT_VERSION = 2
 # These change how a result is reached, and not what it is.
 _FREE_SETTINGS = ("compute.", "train.checkpoint_s")
-# How `default` was set when sweep folders had format 1. Runs that such a folder lacks follow it.
-FIRST_DEFAULT = {
-    "window_s": 10.0,
-    "max_rate_hz": 20.0,
-    "learn_short": False,
-    "calibration.robust": False,
-    "calibration.by_class": False,
-    "turn": "warn",
-    "scorer": "discriminant_knn:rich + local_knn:rhythm + 0.5 * local_knn:rich"
-    " + 0.2 * class_mahalanobis + 0.2 * path_entropy",
-}
 _CODE = "checksum of your own code"
 _FILE_SETTINGS = ("tree.source", "pretrained", "head.vectors")
 

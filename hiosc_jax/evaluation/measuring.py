@@ -11,8 +11,9 @@ from hiosc_jax.evaluation import metrics
 from hiosc_jax.evaluation.adaptation import adaptation_metrics
 from hiosc_jax.evaluation.by_time import time_metrics
 from hiosc_jax.evaluation.cases import Case
+from hiosc_jax.evaluation.events import alarms_per_day, event_windows, split_by_event
 from hiosc_jax.evaluation.stopping_curve import stopping_curve
-from hiosc_jax.fitting.planning import ignored_classes
+from hiosc_jax.fitting.planning import compares_classes, ignored_classes
 from hiosc_jax.recognizer.detector import Detector
 from hiosc_jax.recognizer.evidence import Evidence
 from hiosc_jax.recognizer.model import Recognizer
@@ -47,7 +48,16 @@ def _detectors(model: Recognizer) -> dict[str, Detector]:
     return {name: by_text[text] for name, text in scorer_names(model.config).items()}
 
 
-def _judged(model: Recognizer, windows: WindowSet, rows: np.ndarray, unknown: bool) -> pd.DataFrame:
+def _judged(
+    model: Recognizer, windows: WindowSet, rows: np.ndarray, unknown: bool
+) -> list[pd.DataFrame]:
+    chunks = (rows[first : first + _CHUNK_ROWS] for first in range(0, len(rows), _CHUNK_ROWS))
+    return [_judged_chunk(model, windows, chunk, unknown) for chunk in chunks]
+
+
+def _judged_chunk(
+    model: Recognizer, windows: WindowSet, rows: np.ndarray, unknown: bool
+) -> pd.DataFrame:
     evidence = Evidence.of_rows(windows, rows, model.committees)
     verdicts = model.verdicts(evidence)
     columns = {
@@ -80,14 +90,14 @@ def _test_rows(case: Case, model: Recognizer) -> tuple[np.ndarray, np.ndarray, l
     return rows[known], rows[np.isin(labels, withheld)], notes
 
 
-def by_trial(verdicts: pd.DataFrame) -> pd.DataFrame:
-    """A row for each activity of each recording: its worst scores, and its commonest class."""
+def by_trial(verdicts: pd.DataFrame, *keys: str) -> pd.DataFrame:
+    """A row for each activity of each recording, or finer by `keys`: its worst scores."""
     worst = {name: "max" for name in verdicts if name.startswith(SCORE)}
     worst |= {name: "min" for name in verdicts if name.startswith(P_VALUE)}
     commonest = dict.fromkeys(["closest", "resembles"], lambda names: names.mode().iloc[0])
-    trials = verdicts.groupby(["is_unknown", "recording", "subject", "activity"], sort=False)
+    trials = verdicts.groupby(["is_unknown", "recording", "subject", "activity", *keys], sort=False)
     summary = trials.agg({"start_s": "min", "confidence": "min", **commonest, **worst})
-    return summary.reset_index()[list(verdicts)]
+    return summary.reset_index()[[name for name in verdicts if name not in keys]]
 
 
 def _classification(known: pd.DataFrame, classes: tuple[str, ...]) -> dict[str, float]:
@@ -129,8 +139,10 @@ def _result_rows(
     shared = {"known_count": len(known), "unknown_count": len(unknown), "status": "ok"}
     shared |= _classification(known, classes) if len(known) else {}
     rows = []
-    for name in scorer_names(case.variant.config):
+    for name, text in scorer_names(case.variant.config).items():
         try:
+            if len(classes) == 1 and compares_classes(text):
+                raise metrics.UndefinedMetric(f"{text} compares classes, and only one is known.")
             values, own = _scorer_metrics(case, known, unknown, name), notes
         except metrics.UndefinedMetric as error:
             values, own = {}, [*notes, str(error)]
@@ -143,20 +155,54 @@ def _record(case: Case, rows: list[dict[str, Any]]) -> dict[str, Any]:
     return {**case.key, "rows": [about | row for row in rows]}
 
 
+def _by_event(case: Case, model: Recognizer) -> tuple[pd.DataFrame, dict[str, float], list[str]]:
+    """A verdict for each labelled bout, each scorer's false alarms a day, and notes."""
+    windows, spans = event_windows(case)
+    rows = np.arange(len(windows))
+    judged = pd.concat(_judged(model, windows, rows, False), ignore_index=True)
+    events = spans[spans["activity"].isin(case.unknown.withheld)]
+    daily, eventful = split_by_event(
+        judged.assign(start=windows.start_s, end=windows.end_s),
+        events,
+        spans[spans["activity"].isin(model.classes)],
+    )
+    per_day = {
+        name: alarms_per_day(
+            daily, P_VALUE + name, model.false_alarm_rate, model.config.alarm_gap_s
+        )
+        for name in (scorer_names(model.config) if len(daily) else ())
+    }
+    verdicts = by_trial(pd.concat([daily, eventful]).drop(columns=["start", "end"]), "bout")
+    unseen = events.iloc[np.setdiff1d(np.arange(len(events)), eventful["bout"])]
+    if unseen.empty:
+        return verdicts, per_day, []
+    missed = unseen[["recording", "subject", "activity"]].assign(
+        start_s=unseen["start"],
+        is_unknown=True,
+        closest=model.classes[0],
+        resembles=model.classes[0],
+        confidence=1.0,
+        **{name: judged[name].min() for name in judged if name.startswith(SCORE)},
+        **{name: 1.0 for name in judged if name.startswith(P_VALUE)},
+    )
+    note = (
+        f"Events in {listed(unseen['recording'].unique())} lie in no window, and count as missed."
+    )
+    return pd.concat([verdicts, missed], ignore_index=True), per_day, [note]
+
+
 def _tested(case: Case, model: Recognizer) -> Outcome:
     known, unknown, notes = _test_rows(case, model)
-    sides = [
-        (case.windows, known, False),
-        (*(case.unknown.foreign or (case.windows, unknown)), True),
-    ]
-    parts = [
-        _judged(model, windows, rows[first : first + _CHUNK_ROWS], is_unknown)
-        for windows, rows, is_unknown in sides
-        for first in range(0, len(rows), _CHUNK_ROWS)
-    ]
-    if not parts:
+    per_day: dict[str, float] = {}
+    if case.protocol.level == "event":
+        verdicts, per_day, own_notes = _by_event(case, model)
+        notes += own_notes
+    else:
+        parts = _judged(model, case.windows, known, False)
+        parts += _judged(model, *(case.unknown.foreign or (case.windows, unknown)), True)
+        verdicts = pd.concat(parts or [pd.DataFrame()], ignore_index=True)
+    if verdicts.empty:
         raise InputError(f"Fold {case.fold.number} has no test window of any activity in use.")
-    verdicts = pd.concat(parts, ignore_index=True)
     if case.protocol.level == "recording":
         verdicts = by_trial(verdicts)
     try:
@@ -165,6 +211,11 @@ def _tested(case: Case, model: Recognizer) -> Outcome:
         curve, notes = [], [*notes, f"No stopping curve. {error}"]
     tree = model.tree
     rows = _result_rows(case, model.classes, verdicts, notes)
+    for row in rows:
+        if model.committees:
+            row["training_accuracy"] = model.training_accuracy
+        if row["scorer"] in per_day and "false_alarm_rate" in row:
+            row["false_alarms_per_day"] = per_day[row["scorer"]]
     if case.protocol.by_time:  # Bouts follow the recipe's own scorer, which comes first.
         rows[0] |= time_metrics(case, model)
     rows += [adaptation_metrics(case, model, seconds) for seconds in case.protocol.enrol_s]

@@ -11,8 +11,8 @@ from ml_collections import ConfigDict
 from hiosc_jax.errors import InputError, unknown_choice
 from hiosc_jax.fitting.api import split_names
 
-KINDS = ("leave_one_out", "named", "closed_set", "noise", "other_data")
-LEVELS = ("window", "recording")
+KINDS = ("leave_one_out", "rotating", "named", "closed_set", "noise", "other_data")
+LEVELS = ("window", "recording", "event")
 EACH_SUBJECT = "subjects"
 
 
@@ -24,14 +24,15 @@ class Protocol:
       kind: One of `KINDS`. By default `other_data` if there is any, else `named` if `unknown`
         names something, else `leave_one_out`.
       unknown: Activities or patterns: unknown together (`named`), each in turn (`leave_one_out`),
-        or taken from `unknown_data`.
+        dealt out among the folds (`rotating`), or taken from `unknown_data`.
       unknown_data: Recordings, named as for `read`, whose windows are all unknown.
       merge: Activities to count as one, each group written as `still=sitting|standing`.
       test_subjects: The people of a single test fold.
       folds: How many subject folds, or `subjects` for one each. 0 runs the first of five.
       only_folds: The folds to run, counted from 0; by default all.
       seeds: The seeds to repeat each run with. The setting may be a count instead.
-      level: `recording` scores each trial by its worst window.
+      level: `recording` scores each trial by its worst window, and `event` each labelled bout,
+        however brief. That also counts false alarms a day, and needs no unknown to occur.
       by_time: Also judges the bouts, on uncut recordings or else on days stitched from cut ones.
       enrol_s: Also adapts to each test person, with so many seconds of each activity.
       train_share: The share of each activity's training windows to keep.
@@ -140,8 +141,11 @@ def read_protocol(config: ConfigDict, has_other_data: bool = False) -> Protocol:
     has_other_data |= bool(given["unknown_data"])
     unknown = _names(given["unknown"])
     implied = "other_data" if has_other_data else "named" if unknown else "leave_one_out"
+    kind = given["kind"] or implied
+    # Noise and other recordings have no labelled events.
+    by_recording = given["level"] == "event" and kind in ("noise", "other_data")
     protocol = Protocol(
-        kind=given["kind"] or implied,
+        kind=kind,
         unknown=unknown,
         unknown_data=str(given["unknown_data"]),
         merge=_names(given["merge"]),
@@ -149,7 +153,7 @@ def read_protocol(config: ConfigDict, has_other_data: bool = False) -> Protocol:
         folds=_folds(given["folds"]),
         only_folds=tuple(sorted({_whole("only_folds", k) for k in _items(given["only_folds"])})),
         seeds=_seeds(given["seeds"]),
-        level=given["level"],
+        level="recording" if by_recording else given["level"],
         by_time=given["by_time"],
         enrol_s=tuple(
             dict.fromkeys(_number("enrol_s", s, 0.1, 1e5) for s in _items(given["enrol_s"]))
@@ -181,7 +185,7 @@ def protocol_overrides(
         replaced |= {"kind": "", "unknown": ()}
     elif "protocol.unknown" in chosen:
         replaced["kind"] = "" if _names(chosen["protocol.unknown"]) else "closed_set"
-    if chosen.get("protocol.kind") in ("closed_set", "noise", "leave_one_out"):
+    if chosen.get("protocol.kind") in ("closed_set", "noise", "leave_one_out", "rotating"):
         replaced |= {"unknown": (), "unknown_data": ""}
     if chosen.keys() & {"protocol.test_subjects", "protocol.folds"}:
         replaced |= {"test_subjects": (), "folds": 0, "only_folds": ()}

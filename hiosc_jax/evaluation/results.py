@@ -37,11 +37,13 @@ METRICS = [
     "low_confidence_false_alarm_rate",
 ]
 _ABOUT = ["known_count", "unknown_count", "level", "status", "note"]
+_OTHERS = ("false_alarms_per_day", "training_accuracy")
 _RUN = ["config", "unknown", "fold", "seed"]
 
 
 def metrics_in(results: pd.DataFrame) -> list[str]:
-    return METRICS + [name for name in (*TIME_METRICS, *ADAPTATION_METRICS) if name in results]
+    optional = (*TIME_METRICS, *ADAPTATION_METRICS, *_OTHERS)
+    return METRICS + [name for name in optional if name in results]
 
 
 def mean_by_method(results: pd.DataFrame) -> pd.DataFrame:
@@ -78,7 +80,7 @@ class Evaluation:
         table = pd.DataFrame([row for record in self.records.values() for row in record["rows"]])
         grid = {key: None for entry in self.manifest["configs"].values() for key in entry["grid"]}
         each_class = sorted(name for name in table if name.startswith("f1:"))
-        asked = (*TIME_METRICS, "judged_on", "enrol_s", *ADAPTATION_METRICS)
+        asked = (*TIME_METRICS, "judged_on", "enrol_s", *ADAPTATION_METRICS, *_OTHERS)
         by_time = [name for name in asked if name in table]
         table = table.reindex(columns=[*KEYS, *grid, *METRICS, *_ABOUT, *each_class, *by_time])
         return table.astype(dict.fromkeys(metrics_in(table) + each_class, float))

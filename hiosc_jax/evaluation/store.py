@@ -61,10 +61,11 @@ class Store:
             )
         return upgraded(manifest)
 
-    def format_version(self) -> int | None:
-        """That of the evaluation in the folder, if there is one."""
+    def earlier_manifest(self) -> dict[str, Any] | None:
+        """The manifest, if the folder holds an evaluation in an earlier format."""
         manifest = _read_json(self.folder / _MANIFEST)
-        return manifest.get("format_version") if isinstance(manifest, dict) else None
+        is_earlier = isinstance(manifest, dict) and manifest.get("format_version") in _VERSIONS[:-1]
+        return self.manifest() if is_earlier else None
 
     def check(self, manifest: dict[str, Any], overwrite: bool = False) -> bool:
         """Whether the folder holds work to resume. Refuses one that holds anything else."""

@@ -2,13 +2,23 @@
 
 import dataclasses
 import itertools
+import logging
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ml_collections import ConfigDict
 
-from hiosc_jax.config import ConfigLike, base_config, flatten, load_config
-from hiosc_jax.errors import InputError
+from hiosc_jax.config import (
+    ConfigLike,
+    base_config,
+    config_from,
+    flatten,
+    load_config,
+    recipe_names,
+)
+from hiosc_jax.errors import InputError, listed
+
+logger = logging.getLogger(__name__)
 
 # The one axis whose values are whole groups of settings, such as a table's methods.
 _METHODS = "methods"
@@ -151,3 +161,34 @@ def expand(
         )
     _check_pretrained(variants)
     return variants
+
+
+def as_stored(
+    variants: Sequence[Variant],
+    recipes: ConfigLike | Sequence[ConfigLike],
+    overrides: Mapping[str, Any],
+    stored: Mapping[str, Any],
+) -> list[Variant]:
+    """Our recipes change between releases, so an earlier one's folder resumes by its own settings.
+
+    `stored` is the `configs` of its manifest. What the caller sets still has to agree with it.
+    """
+    several = recipes if isinstance(recipes, list | tuple) else [recipes]
+    ours = all(isinstance(recipe, str) and recipe in recipe_names() for recipe in several)
+    if not (ours and stored.keys() <= {variant.name for variant in variants}):
+        return list(variants)
+    fixed = {key: value for key, value in overrides.items() if not key.startswith("sweep.")}
+    resumed, changed = [], {}
+    for variant in (variant for variant in variants if variant.name in stored):
+        config = load_config(config_from(stored[variant.name]["settings"]), fixed)
+        config.compute = variant.config.compute
+        then = flatten(config.to_dict())
+        now = flatten(variant.config.to_dict())
+        changed |= {key: None for key in now if now[key] != then.get(key)}
+        resumed.append(dataclasses.replace(variant, config=config))
+    if changed:
+        logger.warning(
+            f"An earlier release began this folder, so its own values of {listed(changed)} hold. "
+            "For today's, choose another folder."
+        )
+    return resumed

@@ -23,6 +23,9 @@ from hiosc_jax.training.members import Trained, raise_if_diverged
 # Stopping thresholds come from this many held-out windows, padded so that they compile once.
 _THRESHOLD_WINDOWS = 4096
 
+# A network has not fitted if it gets less than this share of the way from guessing to perfect.
+_LEAST_FIT = 0.6
+
 _jitted_thresholds = jax.jit(stopping_thresholds)
 
 
@@ -66,6 +69,24 @@ def _held_out(plan: Plan, folds: Sequence[Fold], probs: np.ndarray) -> HeldOut:
     return HeldOut(probs, numbers, counted, np.concatenate([f.held_out.subjects for f in folds]))
 
 
+def _accuracy(known: Known) -> float:
+    """That of the networks alone, with every class counting alike."""
+    right = known.evidence.values("logits").argmax(1) == known.labels
+    return float(np.mean([right[known.labels == k].mean() for k in np.unique(known.labels)]))
+
+
+def _unfitted(plan: Plan, accuracy: float) -> list[str]:
+    chance = 1 / len(plan.classes)
+    if not accuracy - chance < _LEAST_FIT * (1 - chance):
+        return []
+    # Rounded, so that an evaluation's runs do not each add a line.
+    return [
+        f"The network of {plan.config.name} has not fitted its own training data: it names about "
+        f"{round(accuracy, 1):.0%} of it rightly. Raise --config.train.epochs or change "
+        "--config.train.learning_rate, or give one name to activities that look the same."
+    ]
+
+
 def entropy_thresholds(log_probs: np.ndarray, tree: Tree, quantile: float) -> np.ndarray:
     """`stopping_thresholds` for any number of windows, without compiling for each number."""
     places = np.arange(_THRESHOLD_WINDOWS)
@@ -90,10 +111,12 @@ def assemble(windows: WindowSet, plan: Plan, tree: Tree, trained: Sequence[Train
         folds.append(
             Fold(_references(windows, plan, split.train, own), _known(windows, plan, held_out, own))
         )
-    everyone = _references(windows, plan, plan.rows, ())
+    refit = config.members.refit
+    final = committees[-1:] if refit else committees
+    everyone = _references(windows, plan, plan.rows, final)
 
     fitted = {
-        text: fit_term(term, folds, everyone, tree, config.calibration.robust)
+        text: fit_term(term, folds, everyone, tree, config.calibration.robust, refit)
         for text, term in plan.terms.items()
     }
     classifiers = [_classifier(plan, fold.train) for fold in folds]
@@ -102,15 +125,18 @@ def assemble(windows: WindowSet, plan: Plan, tree: Tree, trained: Sequence[Train
         [fold.held_out.evidence.votes(own, config.classifier.features) for fold, own in pairs], 1
     )
     vote_weights = fit_vote_weights(votes, np.concatenate([fold.held_out.labels for fold in folds]))
+    if config.classifier.alone:
+        vote_weights = np.eye(len(votes))[-1]
     held = _held_out(plan, folds, vote(votes, vote_weights))
     held_out_log_probs = floored_log(held.probs)
     detector, by_fold = fuse(parse_fusion(config.scorer), fitted, held, config.calibration.by_class)
+    accuracy = np.mean([_accuracy(fold.train) for fold in folds]) if committees else np.nan
     model = Recognizer(
         config=config,
         spec=windows.spec,
         channels=windows.channels,
         trained_tree=tree,
-        committees=tuple(committees),
+        committees=tuple(final),
         classifier=_classifier(plan, everyone),
         vote_weights=vote_weights,
         detector=detector,
@@ -118,14 +144,15 @@ def assemble(windows: WindowSet, plan: Plan, tree: Tree, trained: Sequence[Train
             config.tree.min_entropy
         ),
         profile=Profile.fit(windows, plan.rows),
-        notes=tuple(plan.caveats),
+        notes=(*plan.caveats, *_unfitted(plan, accuracy)),
+        training_accuracy=accuracy,
         seed=plan.run.seed,
         compared={scorer: fuse(parse_fusion(scorer), fitted, held)[0] for scorer in config.compare},
         held_out_log_probs=held_out_log_probs,
     )
     fold_models = [
         dataclasses.replace(
-            model, committees=model.committees[n : n + 1], classifier=classifiers[n], detector=own
+            model, committees=tuple(committees[n : n + 1]), classifier=classifiers[n], detector=own
         )
         for n, own in enumerate(by_fold)
     ]

@@ -54,12 +54,13 @@ class HeldOut(NamedTuple):
 
 
 def fit_term(
-    term: Term, folds: Sequence[Fold], everyone: Known, tree: Tree, unbiased: bool
+    term: Term, folds: Sequence[Fold], everyone: Known, tree: Tree, unbiased: bool, refit: bool
 ) -> FittedTerm:
     """A term on engineered features belongs to no fold's network, so it can learn from everyone.
 
     Most scorers then find new people less odd than their folds did, which halves the false-alarm
-    rate. If `unbiased`, those keep their folds.
+    rate. If `unbiased`, those keep their folds. With `refit`, the networks that see `everyone`
+    replace the folds', so the terms that read them are fitted again.
     """
 
     def fitted(known: Known) -> list[Scorer]:
@@ -75,7 +76,7 @@ def fit_term(
         [own.scores(fold.held_out.evidence, tree)[0] for own, fold in pairs]
     )
     scorers = [scorer for own in by_fold for scorer in own.scorers]
-    if term.on_features and (scorers[0].relative or not unbiased):
+    if (scorers[0].relative or not unbiased) if term.on_features else refit:
         scorers = fitted(everyone)
     return FittedTerm(dataclasses.replace(term, scorers=scorers), by_fold, out_of_fold)
 

@@ -94,7 +94,7 @@ def _fit_alike(
         yield from (_outcome(windows, plan, _tree_or_error(windows, plan), []) for plan in plans)
         return
     setup = first.members(windows, learner.network, first.flat_tree)[0].setup
-    count = sum(len(plan.splits) * len(plan.lengths) for plan in plans)
+    count = sum(len(plan.trainings) * len(plan.lengths) for plan in plans)
     placement = choose_placement(learner, setup, count, first.config.compute)
 
     def trainer_for(learner: Learner) -> Trainer:

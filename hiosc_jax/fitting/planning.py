@@ -79,6 +79,12 @@ class Plan:
         return np.unique(np.concatenate([split.train for split in self.splits]))
 
     @property
+    def trainings(self) -> list[Split]:
+        """What each committee learns from: the folds, and then everyone if the recipe refits."""
+        everyone = Split(self.rows, self.rows[:0])
+        return [*self.splits, everyone] if self.config.members.refit else self.splits
+
+    @property
     def flat_tree(self) -> Tree:
         return Tree.from_nested(list(self.classes), self.classes)
 
@@ -86,7 +92,7 @@ class Plan:
         """Every member, fold by fold."""
         tables = network.head.tables(tree)
         members = []
-        for fold, split in enumerate(self.splits):
+        for fold, split in enumerate(self.trainings):
             mean, scale = normalisation(windows, split.train, self.config)
             if self.start is not None:
                 own = np.isnan(self.start.scale)
@@ -111,6 +117,10 @@ class Plan:
             if self.start
             else member
         )
+
+
+def compares_classes(scorer: str) -> bool:
+    return all(text.partition(":")[0] in _COMPARING for text in parse_fusion(scorer))
 
 
 def ignored_classes(windows: WindowSet, config: ConfigDict) -> list[int]:
@@ -152,8 +162,10 @@ def _check_choices(config: ConfigDict) -> None:
         raise unknown_choice("turn mode", config.turn, TURN_MODES)
     if config.classifier.name not in ("none", *CLASSIFIERS):
         raise unknown_choice("classifier", config.classifier.name, ("none", *CLASSIFIERS))
-    if config.classifier.features not in FEATURE_KINDS:
-        raise unknown_choice("kind of features", config.classifier.features, FEATURE_KINDS)
+    kinds = FEATURE_KINDS if config.encoder.name == "none" else (*FEATURE_KINDS, "embedding")
+    kinds = ("raw",) if config.classifier.name == "rocket" else kinds
+    if config.classifier.features not in kinds:
+        raise unknown_choice("kind of features", config.classifier.features, kinds)
     if config.encoder.name == "none" and config.classifier.name == "none":
         raise InputError("The recipe has neither an encoder nor a classifier. Choose one of them.")
     if config.encoder.name == "none" and config.tree.source == "embedding":
@@ -204,7 +216,7 @@ def make_plan(windows: WindowSet, run: Run) -> Plan:
         text for scorer in (config.scorer, *config.compare) for text in parse_fusion(str(scorer))
     ]
     terms = {text: resolve_term(text, config, network, len(classes)) for text in texts}
-    if len(classes) == 1 and all(terms[t].name in _COMPARING for t in parse_fusion(config.scorer)):
+    if len(classes) == 1 and compares_classes(config.scorer):
         raise InputError(
             f"The scorer {config.scorer} compares classes, and {classes[0]!r} is the only one. Use "
             "the default recipe, or a distance such as --config.scorer=knn:rich."

@@ -36,7 +36,7 @@ def _flat_config(plan: Plan) -> ConfigDict:
 def _flat_member(windows: WindowSet, plan: Plan, learner: Learner) -> Member:
     first = plan.members(windows, learner.network, plan.flat_tree)[0]
     split = first.split._replace(train=plan.learning_rows, held_out=np.empty(0, int))
-    return plan.member(_flat_config(plan), split, first.setup.context, len(plan.splits), 0)
+    return plan.member(_flat_config(plan), split, first.setup.context, len(plan.trainings), 0)
 
 
 def static_tree(windows: WindowSet, plan: Plan) -> Tree:

@@ -73,9 +73,11 @@ class Evidence:
         return cls(lambda: [values], features, committees)
 
     def values(self, name: str, fold: int = 0) -> np.ndarray:
-        """A kind of engineered features, or an output of one fold's networks; `a+b` joins two."""
+        """`raw` windows, engineered features, or a fold's networks' output; `a+b` joins two."""
         if name in FEATURE_KINDS:
             return self._features(name)
+        if name == "raw":
+            return np.concatenate(list(self._chunks()))
         if "+" in name:
             return np.concatenate([self.values(part, fold) for part in name.split("+")], 1)
         if fold not in self._outputs:

@@ -100,6 +100,7 @@ class Recognizer:
     fold_models: tuple["Recognizer", ...] = ()
     compared: Mapping[str, Detector] = dataclasses.field(default_factory=dict)
     held_out_log_probs: np.ndarray | None = None
+    training_accuracy: float = np.nan
 
     @functools.cached_property
     def tree(self) -> Tree:

@@ -18,6 +18,7 @@ _TITLES = {
     "accuracy": "Accuracy",
     "catch_rate": "Caught",
     "false_alarm_rate": "False alarms",
+    "false_alarms_per_day": "False alarms a day",
     "oscr": "OSCR",
     "average_precision_unknown": "Average precision",
     "unknown_share": "Unknown share",
@@ -25,6 +26,7 @@ _TITLES = {
     "min_detection_error": "Least detection error",
     "weitzman_overlap": "Overlap",
     "calibration_error": "Calibration error",
+    "training_accuracy": "Training accuracy",
 }
 _TIME_TITLES = {
     "time_named": "Known time named rightly",
@@ -134,7 +136,11 @@ def _numbers(title: str, caption: str, corner: str, values: pd.DataFrame) -> Tab
 
 
 def _all_metrics(results: pd.DataFrame, names: pd.Series) -> Table:
-    means = mean_by_method(results).reindex(names.index)[list(_TITLES)].dropna(axis=1, how="all")
+    means = (
+        mean_by_method(results)
+        .reindex(index=names.index, columns=list(_TITLES))
+        .dropna(axis=1, how="all")
+    )
     caption = (
         "Means over all runs. Caught and false alarms are at each model's own threshold, set "
         "without the test subjects. Average precision takes unknown as positive, so a blind guess "

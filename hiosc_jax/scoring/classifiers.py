@@ -6,6 +6,9 @@ import numpy as np
 from scipy.special import softmax
 
 from hiosc_jax.scoring.base import row_chunks
+from hiosc_jax.scoring.baselines.boosting import Boosting
+from hiosc_jax.scoring.baselines.hhar_net import HharNet
+from hiosc_jax.scoring.baselines.rocket import Rocket
 from hiosc_jax.scoring.discriminant import discriminant_projection
 from hiosc_jax.scoring.scaling import class_residuals, usable_spread
 
@@ -99,6 +102,17 @@ class Neighbours(NamedTuple):
         return probs
 
 
+class RawNeighbours(Neighbours):
+    """`Neighbours` on the features as they are, which suits embeddings."""
+
+    @classmethod
+    def fit(
+        cls, features: np.ndarray, labels: np.ndarray, num_classes: int, seed: int
+    ) -> "RawNeighbours":
+        votes = np.eye(num_classes, dtype=bool)[labels]
+        return cls(np.zeros(1), np.ones(1), features.astype(np.float32), votes)
+
+
 class Discriminant(NamedTuple):
     """Linear discriminant analysis with equal priors; `weights` is `[features, classes]`."""
 
@@ -121,9 +135,13 @@ class Discriminant(NamedTuple):
         return softmax(features @ self.weights + self.biases, axis=1)
 
 
-Classifier = Forest | Neighbours | Discriminant
+Classifier = Boosting | Discriminant | Forest | HharNet | Neighbours | Rocket
 CLASSIFIERS: dict[str, type[Classifier]] = {
     "discriminant": Discriminant,
     "forest": Forest,
+    "hhar_net": HharNet,
     "knn": Neighbours,
+    "raw_knn": RawNeighbours,
+    "rocket": Rocket,
+    "xgboost": Boosting,
 }

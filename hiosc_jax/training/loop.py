@@ -37,8 +37,11 @@ class _Compiled(NamedTuple):
 @functools.lru_cache(maxsize=16)
 def _compiled(learner: Learner, placement: Placement) -> _Compiled:
     return _Compiled(
-        placement.over_members(learner.init),
-        placement.over_members(learner.step, donate=True),
+        # It runs once, so optimising it would take longer than it saves.
+        placement.over_members(
+            learner.init, compiler_options={"xla_backend_optimization_level": 0}
+        ),
+        placement.over_members(learner.step, donate_argnums=0),
         placement.over_members(learner.held_out_losses),
     )
 

@@ -130,7 +130,8 @@ def make_member(
         mirror=np.array(mirror or np.ones(len(context.mean)), np.float32),
         context=context,
     )
-    split = Split(split.train, random_sample(split.held_out, _MOST_HELD_OUT_ROWS))
+    held_out = np.setdiff1d(split.held_out, split.train)
+    split = Split(split.train, random_sample(held_out, _MOST_HELD_OUT_ROWS))
     patience = train.patience if len(split.held_out) else 0
     return Member(setup, split, labels, train.epochs, steps_per_epoch, patience)
 

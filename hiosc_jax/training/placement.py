@@ -83,8 +83,8 @@ class Placement:
             return jax.device_put(arrays, sharding)
         return jax.tree.map(lambda x: jax.make_array_from_process_local_data(sharding, x), arrays)
 
-    def over_members(self, function: Callable[..., Any], donate: bool = False) -> Any:
-        """Jits one member's function for the whole group; `donate` gives up its first argument."""
+    def over_members(self, function: Callable[..., Any], **jit_options: Any) -> Any:
+        """Jits one member's function for the whole group."""
 
         def local(*arguments: Any) -> Any:
             if len(jax.tree.leaves(arguments)[0]) > 1:
@@ -99,8 +99,7 @@ class Placement:
             mapped = jax.shard_map(
                 local, mesh=self._mesh, in_specs=spec, out_specs=spec, check_vma=False
             )
-        donated = (0,) if donate else ()
-        return jax.jit(mapped, out_shardings=self.member_sharding, donate_argnums=donated)
+        return jax.jit(mapped, out_shardings=self.member_sharding, **jit_options)
 
 
 def members_that_fit(learner: Learner, setup: Setup, device_bytes: int) -> int:

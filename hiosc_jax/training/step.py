@@ -9,6 +9,7 @@ import optax
 from ml_collections import ConfigDict
 
 from hiosc_jax.errors import unknown_choice
+from hiosc_jax.models.encoders.blocks import EXTRA_LOSSES
 from hiosc_jax.models.heads.base import Targets
 from hiosc_jax.models.network import Context, Network
 from hiosc_jax.training.augment import Augmentation, augment, random_crop
@@ -136,9 +137,10 @@ class Learner:
                 *(windows, setup.context, Targets(labels, setup.class_weights), kinds, True, dtype),
                 method="losses",
                 rngs={"dropout": dropout_key},
-                mutable=[name for name in state.variables if name != "params"],
+                mutable=[EXTRA_LOSSES, *(name for name in state.variables if name != "params")],
             )
-            return losses.mean() + self.decoy_weight * decoy_losses.mean(), statistics
+            extra = sum(jax.tree.leaves(statistics.pop(EXTRA_LOSSES, ())))
+            return losses.mean() + self.decoy_weight * decoy_losses.mean() + extra, statistics
 
         (loss, statistics), gradients = jax.value_and_grad(objective, has_aux=True)(params)
         directions, optimiser = _OPTIMISERS[self.optimiser]().update(gradients, state.optimiser)

@@ -17,9 +17,9 @@ TINY = {
     "resnet": {"width": 1 / 64, "layout": 5},
     "slim_cnn": {"features": (4, 5)},
     "posthoc_cnn": {"features": (4, 5), "hidden": 6},
-    "fcn": {"features": (4, 5), "kernel_sizes": (8, 3)},
+    "fcn": {"features": (4, 5), "kernel_sizes": (8, 3), "dropout": 0.3, "l2_norm": True},
     "crnn": {"features": (4,), "hidden": 3},
-    "wide_cnn": {"features": 4, "hidden": 6},
+    "wide_cnn": {"features": 4, "hidden": 6, "centred": True},
     "share_cnn": {"features": 4},
     "cnn_bigru": {"features": 4, "hidden": 3},
     "transformer": {"features": 4, "heads": 2, "layers": 1, "patch": 2},
@@ -27,6 +27,20 @@ TINY = {
     "cnn_lstm_attention": {"features": (4,), "hidden": 3, "layers": 1},
     "mlp": {"features": (5, 6)},
     "gru": {"hidden": 3, "dropout": 0.3},
+    "dcnn": {"features": (4, 5), "kernel_size": 3},
+    "deep_sense": {"interval": 4, "features": 4, "hidden": 3, "layers": 1},
+    "deep_conv_lstm": {"features": (4,), "hidden": 3, "layers": 1},
+    "ma_cnn": {"features": (4,), "pool": 2, "hidden": 6},
+    "tst": {
+        "features": 4,
+        "heads": 2,
+        "layers": 1,
+        "hidden": 5,
+        "patch": 2,
+        "pretraining_steps": 1,
+    },
+    "tarnet": {"features": 4, "heads": 2, "layers": 1, "hidden": 8, "patch": 2},
+    "that": {"features": 4, "heads": 2, "layers": 1, "patch": 2, "filters": 3},
 }
 KEY = np.array([0, 7], np.uint32)
 every_encoder = pytest.mark.parametrize("name", ENCODERS)
@@ -60,9 +74,10 @@ def trained_once(encoder, variables, signal):
             Signal(values, signal.length),
             True,
             rngs={"dropout": KEY},
-            mutable=["batch_stats"],
+            mutable=["batch_stats", "losses"],
         )
-        return jnp.sin(features).sum(), (features, state)
+        extra = sum(jax.tree.leaves(state.get("losses", ())))
+        return jnp.sin(features).sum() + extra, (features, state)
 
     gradient = jax.grad(objective, (0, 1), has_aux=True)
     (params, values), (features, state) = gradient(variables["params"], signal.values)
@@ -96,6 +111,7 @@ def test_a_masked_window_equals_the_short_one_in_features_statistics_and_gradien
         jax.tree.leaves_with_path(short), jax.tree.leaves(padded), strict=True
     ):
         # Whatever the short window lacks must get no gradient at all.
+        wanted, got = np.atleast_1d(wanted, got)
         wanted = np.pad(wanted, [(0, a - b) for a, b in zip(got.shape, wanted.shape, strict=True)])
         tolerance = 1e-3 * np.abs(wanted).max() + 1e-5
         np.testing.assert_allclose(got, wanted, atol=tolerance, err_msg=str(path))

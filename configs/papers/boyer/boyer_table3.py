@@ -16,6 +16,7 @@ from hiosc_jax.config import base_config
 def get_config() -> ConfigDict:
     config = base_config()
     config.protocol = {"unknown": ("TRAP", "ROW"), "folds": 5}
+    config.members.held_out_share = 0.0  # As in the paper, whose figures need no threshold.
     regularised = {"head.entropy_weight": 0.5, "scorer": "max_softmax", "compare": ()}
     config.sweep.methods = (
         {"name": "features", "recipe": "features_knn"},

@@ -12,5 +12,5 @@ from hiosc_jax.config import load_config
 
 def get_config() -> ConfigDict:
     config = load_config("fcn_paper")
-    config.encoder = {"name": "crnn"}
+    config.encoder = {"name": "crnn", "l2_norm": True}
     return config

@@ -13,7 +13,7 @@ from hiosc_jax.config import base_config
 def get_config() -> ConfigDict:
     config = base_config()
     config.step_s = 1.0
-    config.encoder = {"name": "fcn"}
+    config.encoder = {"name": "fcn", "dropout": 0.3, "l2_norm": True}
     config.train.batch_size = 256
     config.train.epochs = 100
     config.train.patience = 0

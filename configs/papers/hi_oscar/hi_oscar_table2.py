@@ -4,8 +4,8 @@
 
 Data: `nfi_fared`; also `realworld`, and with `--folds=subjects` `pamap2_protocol` and
 `opportunity_routines`. On the first, the paper's macro F1 is 0.827 for Hi-OSCAR with pretrained
-weights, 0.677 for the forest and 0.584 for CNN-BiGRU. DCNN and DeepSense are not here, our forest
-has 100 trees on Boyer's features, and every baseline trains with Adam. For the pretrained row, run
+weights, 0.677 for the forest and 0.584 for CNN-BiGRU. Our forest has 100 trees on
+Boyer's features, and every baseline trains with Adam. For the pretrained row, run
 `--config=hi_oscar --protocol=closed_set --folds=7 --seeds=5 --pretrained=mtl_best.mdl`.
 """
 
@@ -13,9 +13,11 @@ from ml_collections import ConfigDict
 
 from hiosc_jax.config import base_config
 
-# The paper's Table 8, which lacks the GRU's.
+# The paper's Table 8, which lacks the first three.
 _LEARNING_RATES = {
     "gru": 1e-3,
+    "dcnn": 1e-3,
+    "deep_sense": 1e-3,
     "transformer": 1e-3,
     "resnet_se": 1e-4,
     "cnn_lstm_attention": 1e-3,

@@ -16,10 +16,11 @@ def get_config() -> ConfigDict:
     config.encoder = {"name": "share_cnn", "features": 128}
     config.head = {"name": "label_sequence", "hidden_size": 128, "embedding_size": 1024}
     config.members.held_out_share = 0.2
+    config.members.refit = True
     config.train.learning_rate = 1e-4
     config.train.batch_size = 16
     config.train.epochs = 150
-    config.train.patience = 15
+    config.train.patience = 0
     config.train.class_weights = "none"
     config.scorer = "outside_labels"
     config.compare = ("max_softmax", "knn")

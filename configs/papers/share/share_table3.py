@@ -16,6 +16,7 @@ def get_config() -> ConfigDict:
     config = load_config("share")
     config.scorer = "max_softmax"  # Every head has it.
     config.compare = ()
+    config.members.held_out_share, config.members.refit = 0.0, False  # No threshold is needed.
     config.protocol = {"kind": "closed_set", "seeds": 5}
     config.sweep.methods = (
         {"name": "Plain classifier", "head.name": "softmax"},

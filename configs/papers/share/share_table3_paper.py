@@ -11,6 +11,6 @@ from hiosc_jax.config import load_config
 def get_config() -> ConfigDict:
     config = load_config("share_paper")
     table = load_config("share_table3")
-    for setting in ("scorer", "compare", "protocol", "sweep"):
+    for setting in ("scorer", "compare", "members", "protocol", "sweep"):
         config[setting] = table[setting]
     return config

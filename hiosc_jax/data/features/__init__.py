@@ -6,6 +6,7 @@ import numpy as np
 
 from hiosc_jax.data.features.boyer import boyer_features
 from hiosc_jax.data.features.ecdf import ecdf_features
+from hiosc_jax.data.features.impact import impact_features
 from hiosc_jax.data.features.rich import (
     course_features,
     level_features,
@@ -17,7 +18,12 @@ from hiosc_jax.errors import unknown_choice
 __all__ = ["boyer_features", "ecdf_features", "rich_features"]
 
 _ON_VALUES = {"boyer": boyer_features, "ecdf": ecdf_features, "levels": level_features}
-_ON_SENSORS = {"course": course_features, "rhythm": rhythm_features, "rich": rich_features}
+_ON_SENSORS = {
+    "course": course_features,
+    "impact": impact_features,
+    "rhythm": rhythm_features,
+    "rich": rich_features,
+}
 FEATURE_KINDS = (*_ON_VALUES, *_ON_SENSORS)
 
 

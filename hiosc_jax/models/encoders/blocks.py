@@ -1,9 +1,14 @@
 """Layers that several encoders share. Like those of `models.layers`, they ignore padding."""
 
+from collections.abc import Callable, Sequence
+
 import flax.linen as nn
 import jax
+import jax.numpy as jnp
 
 from hiosc_jax.models.layers import Conv, Signal, max_pool
+
+EXTRA_LOSSES = "losses"
 
 
 def conv_pool(signal: Signal, features: int, kernel_size: int, pool: int) -> Signal:
@@ -27,3 +32,22 @@ def flattened(signal: Signal) -> jax.Array:
 def last_step(signal: Signal) -> jax.Array:
     """`[batch, channels]`, the last step that counts."""
     return signal.values[:, -1 if signal.length is None else signal.length - 1]
+
+
+def unit_length(features: jax.Array) -> jax.Array:
+    """Each row over its Euclidean length; a row of zeros stays so."""
+    return features * jax.lax.rsqrt(jnp.square(features).sum(-1, keepdims=True) + 1e-12)
+
+
+def add_loss(module: nn.Module, loss: jax.Array) -> None:
+    """Adds a scalar to the training loss. Call it only while training."""
+    module.sow(EXTRA_LOSSES, "loss", loss)
+
+
+def by_group(
+    signal: Signal, groups: Sequence[Sequence[int]], layers: Callable[[Signal], Signal]
+) -> Signal:
+    """Runs the same `layers` on each group of channels, and joins their outputs' channels."""
+    stacked = jnp.concatenate([signal.values[..., list(group)] for group in groups])
+    outputs = layers(Signal(stacked, signal.length))
+    return outputs.map(lambda values: jnp.concatenate(jnp.split(values, len(groups)), -1))

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 
 from hiosc_jax.errors import InputError
 from hiosc_jax.models.encoders.base import Encoder
-from hiosc_jax.models.encoders.blocks import conv_pool, flattened
+from hiosc_jax.models.encoders.blocks import add_loss, conv_pool, dropout, flattened, unit_length
 from hiosc_jax.models.layers import Conv, NormRelu, Signal, max_pool
 
 _VARIANCE_FLOOR = 1e-6  # Keeps the gradient of a constant channel's deviation finite.
@@ -32,10 +32,14 @@ class Fcn(Encoder):
     Attributes:
       features: Each layer's channels.
       kernel_sizes: Each layer's kernel.
+      dropout: After each layer.
+      l2_norm: Ends in the paper's layer that scales the features to length 1.
     """
 
     features: tuple[int, ...] = (128, 256, 128)
     kernel_sizes: tuple[int, ...] = (8, 5, 3)
+    dropout: float = 0.0
+    l2_norm: bool = False
 
     @nn.compact
     def __call__(self, signal: Signal, train: bool) -> jax.Array:
@@ -46,7 +50,8 @@ class Fcn(Encoder):
             )
         for features, kernel_size in zip(self.features, self.kernel_sizes, strict=True):
             signal = NormRelu()(Conv(features, kernel_size)(signal), train)
-        return signal.mean()
+            signal = dropout(signal, self.dropout, train)
+        return unit_length(signal.mean()) if self.l2_norm else signal.mean()
 
 
 class PosthocCnn(Encoder):
@@ -82,18 +87,31 @@ class WideCnn(Encoder):
     Attributes:
       features: The convolution's channels.
       hidden: The dense layer's width.
+      centred: As in Ignatov's code, the convolution sees the window less its mean, and only the
+        standardised statistics see the level.
+      l2_penalty: Times half the sum of the dense layer's squared weights, added to the loss.
     """
 
     features: int = 196
     kernel_size: int = 12
     pool: int = 4
     hidden: int = 1024
+    centred: bool = False
+    l2_penalty: float = 0.0
 
     @nn.compact
     def __call__(self, signal: Signal, train: bool) -> jax.Array:
+        statistics = window_statistics(signal)
+        if self.centred:
+            norm = nn.BatchNorm(not train, momentum=0.9, use_bias=False, use_scale=False)
+            signal, statistics = signal.centred(), norm(statistics)
         local = flattened(conv_pool(signal, self.features, self.kernel_size, self.pool))
-        joined = jnp.concatenate([window_statistics(signal), local], -1)
-        return nn.relu(nn.Dense(self.hidden)(joined))
+        dense = nn.Dense(self.hidden)
+        features = nn.relu(dense(jnp.concatenate([statistics, local], -1)))
+        if train and self.l2_penalty:
+            kernel = dense.variables["params"]["kernel"]
+            add_loss(self, self.l2_penalty * jnp.square(kernel).sum() / 2)
+        return features
 
 
 class _ExcitedBlock(nn.Module):

@@ -2,9 +2,8 @@
 
 import flax.linen as nn
 import jax
-import numpy as np
 
-from hiosc_jax.errors import InputError
+from hiosc_jax.models.encoders.attention import check_heads, sinusoids
 from hiosc_jax.models.encoders.base import Encoder
 from hiosc_jax.models.encoders.blocks import dropout, flattened
 from hiosc_jax.models.layers import Conv, Signal
@@ -23,13 +22,6 @@ class Mlp(Encoder):
         for features in self.features:
             values = nn.relu(nn.Dense(features)(values))
         return values
-
-
-def _positions(time: int, features: int) -> np.ndarray:
-    """`[time, features]` sinusoids, which need no weights and so suit any window length."""
-    dimension = np.arange(features)
-    angles = np.arange(time)[:, None] / 10000 ** (dimension // 2 * 2 / features)
-    return np.where(dimension % 2, np.cos(angles), np.sin(angles))
 
 
 class _AttentionBlock(nn.Module):
@@ -65,13 +57,9 @@ class Transformer(Encoder):
 
     @nn.compact
     def __call__(self, signal: Signal, train: bool) -> jax.Array:
-        if self.features % self.heads:
-            raise InputError(
-                f"encoder.features is {self.features}, but must be a multiple of encoder.heads, "
-                f"{self.heads}."
-            )
+        check_heads(self.features, self.heads)
         signal = Conv(self.features, self.patch, stride=self.patch, use_bias=True)(signal)
-        positions = _positions(*signal.values.shape[1:]).astype(signal.values.dtype)
+        positions = sinusoids(*signal.values.shape[1:]).astype(signal.values.dtype)
         signal = signal.map(lambda values: values + positions)
         for _ in range(self.layers):
             signal = _AttentionBlock(self.heads, self.dropout)(signal, train)

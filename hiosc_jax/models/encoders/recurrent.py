@@ -5,7 +5,7 @@ import jax
 import jax.numpy as jnp
 
 from hiosc_jax.models.encoders.base import Encoder
-from hiosc_jax.models.encoders.blocks import conv_pool, dropout, last_step
+from hiosc_jax.models.encoders.blocks import conv_pool, dropout, last_step, unit_length
 from hiosc_jax.models.encoders.cells import Gru, Lstm, backwards
 from hiosc_jax.models.layers import Signal
 
@@ -21,7 +21,11 @@ def _stacked(
 
 
 class Crnn(Encoder):
-    """Boyer et al. 2021's: pooled convolutions of `features` channels, then LSTMs' last state."""
+    """Boyer et al. 2021's: pooled convolutions of `features` channels, then LSTMs' last state.
+
+    Attributes:
+      l2_norm: Ends in the paper's layer that scales the features to length 1.
+    """
 
     features: tuple[int, ...] = (128, 128)
     kernel_size: int = 2
@@ -29,12 +33,14 @@ class Crnn(Encoder):
     hidden: int = 100
     layers: int = 2
     dropout: float = 0.1
+    l2_norm: bool = False
 
     @nn.compact
     def __call__(self, signal: Signal, train: bool) -> jax.Array:
         for features in self.features:
             signal = conv_pool(signal, features, self.kernel_size, self.pool)
-        return last_step(_stacked(Lstm, signal, self.hidden, self.layers, self.dropout, train))
+        state = last_step(_stacked(Lstm, signal, self.hidden, self.layers, self.dropout, train))
+        return unit_length(state) if self.l2_norm else state
 
 
 class GruStack(Encoder):

@@ -1,0 +1,1 @@
+"""The networks that the papers compare with, each after its own paper."""
