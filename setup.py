@@ -24,7 +24,9 @@ setup(
         "hiosc_jax.configs": "configs",
         "hiosc_jax.launch": "launch",
     },
-    package_data={"": ["py.typed", "*.json", "*.sh", "*.sbatch", "templates/*", "papers/*/*.py"]},
+    package_data={
+        "": ["py.typed", "*.pyi", "*.json", "*.sh", "*.sbatch", "templates/*", "papers/*/*.py"]
+    },
     entry_points={"console_scripts": ["hiosc = hiosc_jax.launch.main:main"]},
     install_requires=[
         "absl-py>=2.1",
@@ -35,6 +37,7 @@ setup(
         "flax>=0.12",
         "jax>=0.8",
         "jinja2>=3.1",
+        "lazy_loader>=0.4",
         "markupsafe>=2.1",
         "matplotlib>=3.8",
         "ml_collections>=1.0",
@@ -50,6 +53,7 @@ setup(
         "scikit-learn>=1.6",
         "scipy>=1.13",
         "seglearn==1.2.5",  # Carries the `spar` recordings, whose hash we check.
+        "tensorboardX>=2.6.4",
         "tensorflow>=2.19",
         "tensorflow-datasets>=4.9.9",
         "threadpoolctl>=3.1",

@@ -39,7 +39,7 @@ def closed_set(data: str) -> pd.DataFrame:
     cases, _ = list_cases(data, expand("default", SETTINGS | {"protocol.kind": "closed_set"}))
     rows, rng = [], np.random.default_rng(0)
     for case in cases:
-        [(_, model)] = fit_runs(case.windows, [case.run])
+        [(_, model)] = fit_runs([case.run])
         assert isinstance(model, hiosc.Recognizer), model
         [row] = measure(case, model).record["rows"]
         row = {key: row[key] for key in ("macro_f1", "time_named", "time_false_alarm_rate")}

@@ -60,14 +60,14 @@ def jax_call(work: Work, models: int) -> Callable[[], Any]:
     import jax
 
     import hiosc_jax
-    from hiosc_jax.models.network import Context
-    from hiosc_jax.training.members import recipe_network
+    from hiosc_jax.models.network import build_network
+    from hiosc_jax.training.members import Member
     from hiosc_jax.training.placement import Placement
-    from hiosc_jax.training.step import Learner, Setup
+    from hiosc_jax.training.step import Learner
 
     jax.config.update("jax_num_cpu_devices", models)
     config = hiosc_jax.load_config(work.recipe)
-    network = recipe_network(config, CHANNELS, len(LABELS))
+    network = build_network(config, CHANNELS, len(LABELS))
     learner = Learner.from_config(config, network, work.length)
     placement = Placement(tuple(jax.devices()), models)
 
@@ -76,18 +76,21 @@ def jax_call(work: Work, models: int) -> Callable[[], Any]:
 
     ones, tables = np.ones(len(CHANNELS), np.float32), network.head.tables(_tree())
     numbers = np.uint32([0, 1]), *np.float32([1e-3, 0, 1e6]), np.ones(len(LABELS), np.float32), ones
+    constants = {"mean": 0 * ones, "scale": ones, "tables": tables}
     lengths = map(np.int32, DTE_LENGTHS) if config.members.windows_s else [None]
-    setups = [stacked(Setup(*numbers, Context(0 * ones, ones, n, tables))) for n in lengths]
-    states = list(map(placement.over_members(learner.init), setups))
+    members = [stacked(Member(*numbers, constants | {"length": n})) for n in lengths]
+    states = list(map(placement.over_members(learner.init), members))
     windows, labels, active = stacked((*_batch(work), np.True_))
-    step = placement.over_members(learner.step, donate=True)
+    step = placement.over_members(learner.step, donate_argnums=0)
     forward = placement.over_members(lambda *inputs: network.apply(*inputs)["logits"])
 
     def call() -> Any:
         if not work.trains:
-            return forward(states[0].variables, windows, setups[0].context).block_until_ready()
+            return forward(
+                states[0].variables | {"constants": members[0].constants}, windows
+            ).block_until_ready()
         states[:] = [
-            step(*own, windows, labels, active) for own in zip(states, setups, strict=True)
+            step(*own, windows, labels, active) for own in zip(states, members, strict=True)
         ]
         return states[-1].loss_sum.block_until_ready()
 

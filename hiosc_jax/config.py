@@ -2,6 +2,7 @@
 
 import ast
 import copy
+import re
 import runpy
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any, TypeAlias
 from ml_collections import ConfigDict
 
 from hiosc_jax.errors import InputError, unknown_choice
+from hiosc_jax.own_code import OWN
 
 __all__ = ["base_config", "load_config", "recipe_names"]
 
@@ -192,6 +194,16 @@ def _converted(key: str, value: Any, current: Any) -> Any:
 
 
 def _assign(config: ConfigDict, key: str, value: Any) -> None:
+    if key == "encoder":
+        _assign(config, "encoder.name", value if isinstance(value, str) else OWN)
+        if not isinstance(value, str):
+            _assign(config, "encoder.module", value)
+        return
+    if key == "scorer" and not isinstance(value, str):
+        config.scorer_options[OWN] = {"scorer": value}
+        if re.search(rf"\b{OWN}\b", " ".join([config.scorer, *config.compare])):
+            return  # The recipe says how to use it.
+        value = f"{OWN}:rich" if config.encoder.name == "none" else OWN
     known = flatten(_BASE)
     *sections, field = key.split(".")
     if key not in known and not (sections and sections[0] in _OPEN_SECTIONS):
@@ -237,6 +249,8 @@ def load_config(
 ) -> ConfigDict:
     """A checked copy of a recipe, given by name, as a file or as a `ConfigDict`.
 
+    Among the `overrides`, `encoder` may be a Flax module and `scorer` an object of your own.
+
     >>> load_config("hi_oscar", {"train.epochs": 3}).train.epochs
     3
     """
@@ -252,6 +266,17 @@ def load_config(
         )
     recipe = _run_recipe(config) if isinstance(config, str | Path) else ConfigDict(config)
     return _overridden(config_from(recipe.to_dict()), overrides or {})
+
+
+def given(**settings: Any) -> dict[str, Any]:
+    """Those of some arguments that are not None."""
+    return {name: value for name, value in settings.items() if value is not None}
+
+
+def own_parts(config: ConfigDict) -> dict[str, Any]:
+    """The `encoder` and `scorer` objects that a recipe was handed."""
+    scorer = config.scorer_options.get(OWN, {}).get("scorer")
+    return given(encoder=config.encoder.get("module"), scorer=scorer)
 
 
 def parse_overrides(settings: Iterable[str]) -> dict[str, str]:

@@ -7,7 +7,7 @@ import math
 import os
 import shutil
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -99,9 +99,9 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def write_json(path: PathLike, content: Any) -> None:
+def write_json(path: PathLike, content: Any, default: Callable[[Any], Any] | None = None) -> None:
     """Writes strict JSON: NumPy values become plain ones, and NaN becomes null."""
-    text = json.dumps(_plain(content), indent=2, ensure_ascii=False)
+    text = json.dumps(_plain(content), indent=2, ensure_ascii=False, default=default)
     with atomic_file(path) as scratch:
         scratch.write_text(text + "\n", encoding="utf-8")
 

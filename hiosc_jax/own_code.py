@@ -1,17 +1,36 @@
-"""Fingerprints the code of a user's own encoders, heads and scorers, so that edits are noticed."""
+"""Describes and fingerprints a user's own encoders, heads and scorers, so that edits show."""
 
 import ast
 import hashlib
 import inspect
+import re
 import sys
 import sysconfig
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
+OWN = "own"  # What recipes call an encoder or scorer that is handed in as an object.
 _INSTALLED = [
     Path(__file__).parent,
     *map(Path, map(sysconfig.get_path, ("stdlib", "purelib", "platlib"))),
 ]
+
+
+def described(part: Any) -> str:
+    """An object's class and settings, in words that are the same in every process."""
+    settings = (
+        part.get_params(deep=False)
+        if hasattr(part, "get_params")
+        else getattr(part, "__dict__", None)
+    )
+    if settings is None:
+        return str(part)
+    shown = {
+        k: v for k, v in sorted(settings.items()) if k[0] != "_" and k not in ("name", "parent")
+    }
+    text = ", ".join(f"{name}={value!r}" for name, value in shown.items())
+    return " ".join(re.sub(" at 0x[0-9a-fA-F]+", "", f"{type(part).__name__}({text})").split())
 
 
 def _own_file(module: str) -> Path | None:

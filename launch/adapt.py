@@ -14,7 +14,7 @@ from absl import flags as absl_flags
 from hiosc_jax.errors import InputError
 
 from .data_flags import define_data_flags
-from .model_flags import define_model_flag, pieces_for
+from .model_flags import define_model_flag, load_model, pieces_for
 from .runtime import start_jax
 
 
@@ -33,10 +33,10 @@ def run(flags: absl_flags.FlagValues) -> None:
             "--out is the same as --model, which stays as it is. Choose another folder."
         )
     start_jax(all_cores=False)
-    from hiosc_jax.recognizer.storage import check_model_destination, load
+    from hiosc_jax.recognizer.storage import check_model_destination
 
     check_model_destination(flags.out, flags.overwrite)
-    model = load(flags.model)
+    model = load_model(flags)
     adapted = model.adapt(pieces_for(model, flags))
     adapted.save(flags.out, overwrite=flags.overwrite)
     print(f"{adapted}\nSaved to {flags.out}")

@@ -19,6 +19,6 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 
 def run(flags: absl_flags.FlagValues) -> None:
     start_jax()
-    from hiosc_jax.report.evaluation import evaluate
+    from hiosc_jax.experiments import evaluate
 
     print_outcome(evaluate(**evaluation_arguments(flags)), flags)

@@ -8,14 +8,13 @@ Example:
 
 from absl import flags as absl_flags
 
+from .model_flags import define_model_flag, load_model
 from .recipe_flags import define_false_alarm_flag
 from .runtime import start_jax
 
 
 def define_flags(flags: absl_flags.FlagValues) -> None:
-    absl_flags.DEFINE_string(
-        "model", None, "The folder that `hiosc train` wrote.", required=True, flag_values=flags
-    )
+    define_model_flag(flags)
     absl_flags.DEFINE_string(
         "out", None, "The ONNX file to write.", required=True, flag_values=flags
     )
@@ -32,9 +31,8 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 def run(flags: absl_flags.FlagValues) -> None:
     start_jax(all_cores=False)
     from hiosc_jax.interop.export import export_onnx
-    from hiosc_jax.recognizer.storage import load
 
-    model = load(flags.model)
+    model = load_model(flags)
     file = export_onnx(
         model,
         flags.out,

@@ -16,6 +16,15 @@ if TYPE_CHECKING:
 def define_model_flag(flags: absl_flags.FlagValues) -> None:
     help_text = "The folder that `hiosc train` or `hiosc adapt` wrote."
     absl_flags.DEFINE_string("model", None, help_text, required=True, flag_values=flags)
+    help_text = "For a model with your own encoder or scorer: the recipe file that has them."
+    absl_flags.DEFINE_string("config", None, help_text, flag_values=flags)
+
+
+def load_model(flags: absl_flags.FlagValues) -> "Recognizer":
+    from hiosc_jax.config import load_config, own_parts
+    from hiosc_jax.recognizer.model import load
+
+    return load(flags.model, **own_parts(load_config(flags.config)) if flags.config else {})
 
 
 def pieces_for(model: "Recognizer", flags: absl_flags.FlagValues) -> Iterator["Recording"]:
@@ -43,6 +52,7 @@ def flags_to_repeat(flags: absl_flags.FlagValues) -> list[str]:
         options.pop(name, None)
     return [
         f"--model={Path(flags.model).expanduser().absolute()}",
+        *([f"--config={anywhere(flags.config)}"] if flags.config else []),
         *(f"--data={anywhere(source)}" for source in flags.data),
         *(f"--{k}={','.join(v) if isinstance(v, list) else v}" for k, v in options.items()),
     ]

@@ -20,7 +20,7 @@ from absl import flags as absl_flags
 from hiosc_jax.errors import InputError
 
 from .data_flags import define_data_flags
-from .model_flags import define_model_flag, flags_to_repeat, pieces_for
+from .model_flags import define_model_flag, flags_to_repeat, load_model, pieces_for
 from .recipe_flags import define_false_alarm_flag
 from .runtime import read_ahead, start_jax
 
@@ -82,12 +82,11 @@ def run(flags: absl_flags.FlagValues) -> None:
             "--bouts is for --data=- without --smooth_s. Drop it: --out gets bouts.csv."
         )
     start_jax(all_cores=False)
-    from hiosc_jax.recognizer.storage import load
     from hiosc_jax.report.prediction import write_prediction
     from hiosc_jax.report.text import prediction_text
     from hiosc_jax.timeline.table import echo_rows
 
-    model = load(flags.model)
+    model = load_model(flags)
     pieces = pieces_for(model, flags)
     if not (live or any(Path(source).is_fifo() for source in flags.data)):
         pieces = read_ahead(pieces)

@@ -60,7 +60,7 @@ def run(flags: absl_flags.FlagValues) -> None:
     grid = _grid(flags.grid)
     start_jax()
     _join_hosts(flags.coordinator, flags.hosts, flags.host)
-    from hiosc_jax.report.evaluation import sweep
+    from hiosc_jax.experiments import sweep
 
     table = sweep(grid=grid, **evaluation_arguments(flags))
     if not flags.host:

@@ -72,3 +72,9 @@ def test_every_name_that_the_manual_or_a_notebook_shows():
         parent, _, name = path.rpartition(".")
         if not hasattr(importlib.import_module(parent), name):
             importlib.import_module(path)
+
+
+def test_no_two_classes_share_a_name():
+    sources = [path.read_text(encoding="utf-8") for path in ROOT.glob("hiosc_jax/**/*.py")]
+    names = re.findall(r"(?m)^class ([A-Z]\w*)", "\n".join(sources))
+    assert len(names) > 100 and not {name for name in names if names.count(name) > 1}

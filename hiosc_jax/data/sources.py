@@ -36,12 +36,12 @@ __all__ = ["read", "read_pieces"]
 
 _logger = logging.getLogger(__name__)
 
-Source: TypeAlias = PathLike | pd.DataFrame | Recording
+Readable: TypeAlias = PathLike | pd.DataFrame | Recording
 LabelSource: TypeAlias = PathLike | pd.DataFrame
 
 
 def read(
-    data: Source | Iterable[Source],
+    data: Readable | Iterable[Readable],
     *,
     rate_hz: float | None = None,
     acc_unit: str | None = None,
@@ -94,7 +94,7 @@ def read(
     return list(_recordings(data, ReadOptions.parse(options), whole=True))
 
 
-def read_pieces(data: Source | Iterable[Source], **options: Any) -> Iterator[Recording]:
+def read_pieces(data: Readable | Iterable[Readable], **options: Any) -> Iterator[Recording]:
     """Yields what `read` returns, in bounded memory, and takes the same options.
 
     A long recording comes as consecutive pieces, all but the first with `continues` set. Standard
@@ -124,7 +124,7 @@ def _recordings(data: Any, options: ReadOptions, *, whole: bool) -> Iterator[Rec
     session.finish()
 
 
-def _flattened(data: Any) -> Iterator[Source]:
+def _flattened(data: Any) -> Iterator[Readable]:
     if isinstance(data, str | os.PathLike | pd.DataFrame | Recording):
         yield data
     elif (
@@ -141,7 +141,7 @@ def _flattened(data: Any) -> Iterator[Source]:
         )
 
 
-def _located(source: Source, number: int) -> tuple[Any, int]:
+def _located(source: Readable, number: int) -> tuple[Any, int]:
     """A path or glob as a list of its files; other sources as they are."""
     if isinstance(source, pd.DataFrame | Recording) or source == "-":
         return source, number

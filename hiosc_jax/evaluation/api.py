@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import pandas as pd
 
-from hiosc_jax.config import ConfigLike
+from hiosc_jax.config import ConfigLike, given
 from hiosc_jax.errors import InputError
 from hiosc_jax.evaluation.cases import list_cases
 from hiosc_jax.evaluation.manifest import FORMAT_VERSION, describe
@@ -27,6 +27,8 @@ def evaluate(
     protocol: str | None = None,
     unknown: str | Iterable[str] | None = None,
     unknown_data: Any = None,
+    encoder: Any = None,
+    scorer: Any = None,
     test_subjects: str | Iterable[str | int] | None = None,
     folds: int | str | None = None,
     only_folds: int | Iterable[int] | None = None,
@@ -52,6 +54,8 @@ def evaluate(
       unknown: Activities that are unknown together; `*` matches any text. Under `leave_one_out`
         they take turns, and with `unknown_data` they are picked from it.
       unknown_data: Other recordings with the same channels, all of which are unknown.
+      encoder: Your own Flax module, as for `fit`.
+      scorer: Your own unknown scorer, as for `fit`.
       test_subjects: The people to test on, instead of folds.
       folds: How many subject folds, or `subjects` to leave each out in turn.
       only_folds: Which of them to run, counted from 0.
@@ -73,7 +77,7 @@ def evaluate(
     elif jax.process_count() > 1:
         raise InputError("Several hosts meet in a folder that they share. Pass it as `out`.")
     chosen = protocol_overrides(
-        dict(overrides or {}),
+        {**(overrides or {}), **given(encoder=encoder, scorer=scorer)},
         has_other_data=unknown_data is not None,
         kind=protocol,
         unknown=unknown,

@@ -16,11 +16,11 @@ from hiosc_jax.data.channels import sensors_of
 from hiosc_jax.data.sources import read_pieces
 from hiosc_jax.data.window_set import matches
 from hiosc_jax.data.windows import cut_windows
-from hiosc_jax.ensembles.averaging import mean_outputs
+from hiosc_jax.ensembles import entropy
 from hiosc_jax.errors import InputError, unknown_choice
 from hiosc_jax.hierarchy import mean_path_entropy
 from hiosc_jax.recognizer.model import Recognizer
-from hiosc_jax.training.inference import committee_outputs
+from hiosc_jax.training.inference import committee_outputs, joint_outputs
 
 __all__ = ["Attribution", "explain", "integrated_gradients"]
 
@@ -149,7 +149,7 @@ def _outputs(
     model: Recognizer, score: str | None, arrays: Any, classes: jax.Array, windows: jax.Array
 ) -> jax.Array:
     """`[batch]`: the networks' unknown score, or else their log-odds of `classes`."""
-    outputs = mean_outputs(
+    outputs = joint_outputs(
         [
             committee_outputs(committee.network, committee.lengths, own, windows)
             for committee, own in zip(model.committees, arrays, strict=True)
@@ -160,7 +160,7 @@ def _outputs(
         chosen = classes[:, None] == jnp.arange(len(model.classes))
         return log_probs.sum(1, where=chosen) - jax.nn.logsumexp(log_probs, 1, where=~chosen)
     if score == "entropy":
-        return -(jnp.exp(log_probs) * log_probs).sum(1)
+        return entropy(log_probs)
     if score == "path_entropy":
         return mean_path_entropy(log_probs, model.tree.paths)
     return outputs[score]
@@ -213,7 +213,7 @@ def explain(
         return outputs, *pull(jnp.ones_like(outputs))
 
     arrays = [committee.arrays for committee in model.committees]
-    baseline = np.mean([m.context.mean for c in model.committees for m in c.members], 0)
+    baseline = np.mean([own["mean"] for c in model.committees for own in c.constants], 0)
 
     def explained(rows: np.ndarray) -> tuple[jax.Array, ...]:
         run, batch = functools.partial(evaluated, arrays, classes[rows]), windows[rows]

@@ -5,7 +5,7 @@ import functools
 import hashlib
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from ml_collections import ConfigDict
@@ -18,7 +18,7 @@ from hiosc_jax.errors import InputError, unknown_choice
 from hiosc_jax.evaluation.folds import Fold, fold_count, make_folds, thinned
 from hiosc_jax.evaluation.protocol import Protocol, read_protocol
 from hiosc_jax.evaluation.variants import Variant
-from hiosc_jax.fitting.planning import Run, ignored_classes, make_plan
+from hiosc_jax.fitting.planning import Run, ignored_classes, plan_run
 from hiosc_jax.fitting.windowing import (
     as_study,
     choose_windows,
@@ -76,12 +76,16 @@ class Case:
         return hashlib.sha256(repr(self.key).encode()).hexdigest()[:16]
 
     @functools.cached_property
-    def run(self) -> Run:
+    def run(self) -> Run | InputError:
+        """What to fit, or why nothing can be."""
         windows, config = self.windows, self.config
         left_out = windows.class_indices(self.unknown.withheld) + ignored_classes(windows, config)
         rows = thinned(windows, self.fold.train, left_out, self.protocol, self.seed)
         study = self.study if self.protocol.by_time or self.protocol.enrol_s else None
-        return Run(config, rows, self.unknown.withheld, self.seed, study)
+        try:
+            return plan_run(windows, config, rows, self.unknown.withheld, self.seed, study)
+        except InputError as error:
+            return error
 
 
 def _noise(windows: WindowSet, protocol: Protocol) -> Iterator[Recording]:
@@ -147,18 +151,6 @@ def _dealt(unknowns: Sequence[Unknown], fold: int, folds: int) -> Unknown:
     """Fold k of n has every n-th activity, from the k-th. Too few are dealt again."""
     names = tuple(unknown.name for unknown in unknowns[fold % len(unknowns) :: folds])
     return Unknown("|".join(names), names)
-
-
-def _check_some_can_run(cases: Sequence[Case]) -> None:
-    """One run that cannot be planned is an empty cell; all of a config's is a mistake."""
-    errors = []
-    for case in cases:
-        try:
-            make_plan(case.windows, case.run)
-            return
-        except InputError as error:
-            errors.append(error)
-    raise errors[0]
 
 
 def _merged(pieces: Iterable[Recording], groups: Sequence[str]) -> Iterator[Recording]:
@@ -234,7 +226,9 @@ def _cases_of(
             Case(variant, config, protocol, cuts.study, windows, unknown, fold, seed)
             for seed in seeds
         ]
-    _check_some_can_run(cases)
+    # One run that cannot be planned is an empty cell, but all of a config's is a mistake.
+    if not any(isinstance(case.run, Run) for case in cases):
+        raise cast(InputError, cases[0].run)
     return cases, notes
 
 

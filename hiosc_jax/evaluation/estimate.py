@@ -9,30 +9,26 @@ from hiosc_jax.errors import InputError
 from hiosc_jax.evaluation.cases import Case
 from hiosc_jax.evaluation.measuring import measure
 from hiosc_jax.fitting.assembly import assemble
-from hiosc_jax.fitting.engine import learner_of
-from hiosc_jax.fitting.planning import Plan, make_plan
-from hiosc_jax.training.loop import Trainer
+from hiosc_jax.fitting.engine import trainer_for
+from hiosc_jax.fitting.planning import Run
 from hiosc_jax.training.members import Trained
-from hiosc_jax.training.placement import choose_placement
 
 _TIMED_STEPS = 10
 
 
-def _training(case: Case, plan: Plan, runs: int) -> tuple[float, float, list[Trained]]:
+def _training(run: Run, runs: int) -> tuple[float, float, list[Trained]]:
     """Seconds to compile and to train one run to its last epoch, and barely trained members."""
-    windows, config = case.windows, plan.config
-    if (learner := learner_of(windows, plan)) is None:
+    trainer, learner, config = trainer_for([run] * runs), run.learner, run.config
+    if trainer is None or learner is None:
         return 0.0, 0.0, []
-    members = plan.members(windows, learner.network, plan.flat_tree)
-    placement = choose_placement(learner, members[0].setup, len(members) * runs, config.compute)
-    trainer = Trainer(learner, placement, windows, config)
+    members, placement = run.members(run.flat_tree), trainer.placement
 
     def timed(steps: int) -> tuple[float, list[Trained]]:
         brief = [
             dataclasses.replace(m, epochs=1, steps_per_epoch=steps, patience=0) for m in members
         ]
         start = time.perf_counter()
-        trained = list(trainer.train(brief))
+        trained = list(trainer.train(learner, brief))
         return time.perf_counter() - start, trained
 
     (first_s, _), (short_s, _), (long_s, trained) = timed(1), timed(1), timed(1 + _TIMED_STEPS)
@@ -46,13 +42,14 @@ def _training(case: Case, plan: Plan, runs: int) -> tuple[float, float, list[Tra
 
 def _seconds_a_run(cases: Sequence[Case]) -> float:
     for case in cases:
+        if not isinstance(run := case.run, Run):
+            continue
         try:
-            plan = make_plan(case.windows, case.run)
-            compile_s, train_s, trained = _training(case, plan, len(cases))
+            compile_s, train_s, trained = _training(run, len(cases))
             testing_s = []
             for _ in range(min(2, len(cases))):  # The first also compiles and computes features.
                 start = time.perf_counter()
-                measure(case, assemble(case.windows, plan, plan.flat_tree, trained))
+                measure(case, assemble(run, run.flat_tree, trained))
                 testing_s.append(time.perf_counter() - start)
         except InputError:
             continue

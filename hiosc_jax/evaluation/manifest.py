@@ -10,7 +10,7 @@ from typing import Any
 
 from ml_collections import ConfigDict
 
-from hiosc_jax.config import base_config, flatten
+from hiosc_jax.config import base_config, flatten, own_parts
 from hiosc_jax.data.window_set import WindowSet
 from hiosc_jax.evaluation.cases import Case
 from hiosc_jax.evaluation.measuring import scorer_names
@@ -18,7 +18,7 @@ from hiosc_jax.evaluation.protocol import Protocol
 from hiosc_jax.files import file_sha256
 from hiosc_jax.models.encoders import ENCODERS
 from hiosc_jax.models.heads import HEADS
-from hiosc_jax.own_code import code_checksum
+from hiosc_jax.own_code import code_checksum, described
 from hiosc_jax.scoring.classifiers import CLASSIFIERS
 from hiosc_jax.scoring.fusion import parse_fusion
 from hiosc_jax.scoring.registry import SCORERS
@@ -68,6 +68,7 @@ def _own_code(config: ConfigDict) -> str:
     texts = [text for scorer in scorer_names(config).values() for text in parse_fusion(scorer)]
     kinds: list = [ENCODERS.get(config.encoder.name), HEADS.get(config.head.name)]
     kinds += [
+        *map(type, own_parts(config).values()),
         CLASSIFIERS.get(config.classifier.name),
         *(SCORERS.get(t.partition(":")[0]) for t in texts),
     ]
@@ -101,7 +102,7 @@ def describe(cases: Sequence[Case], notes: Sequence[str]) -> dict[str, Any]:
         "notes": notes,
         "runs": [case.id for case in cases],
     }
-    return json.loads(json.dumps(manifest, default=str))
+    return json.loads(json.dumps(manifest, default=described))
 
 
 def upgraded(manifest: dict[str, Any]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Fits, tests and stores a list of runs, of which some may be finished or another host's."""
 
+import itertools
 import logging
 from collections.abc import Sequence
 from pathlib import Path
@@ -19,6 +20,7 @@ from hiosc_jax.evaluation.store import Store
 from hiosc_jax.evaluation.tensorboard import write_curves
 from hiosc_jax.files import write_csv, write_json
 from hiosc_jax.fitting.engine import fit_runs
+from hiosc_jax.fitting.planning import Run
 
 logger = logging.getLogger(__name__)
 
@@ -37,20 +39,18 @@ def announce(cases: Sequence[Case]) -> None:
 def _fit_and_store(
     cases: Sequence[Case], store: Store, workdir: Path | None, stores: bool, bar: tqdm
 ) -> None:
-    for windows in dict.fromkeys(case.windows for case in cases):
-        by_run = {case.run: case for case in cases if case.windows is windows}
-        for run, model in fit_runs(
-            windows, list(by_run), workdir=workdir, progress=not bar.disable
-        ):
-            if stores:
-                case = by_run[run]
-                outcome = measure(case, model)
-                write_curves(store.folder / "tensorboard", case.id, outcome.record)
-                store.save(case.id, outcome)
-                if outcome.verdicts is not None:
-                    # Nothing is in training now, and a long sweep's weights would fill a disk.
-                    store.drop_checkpoints(jax.process_index())
-            bar.update()
+    by_run = {case.run: case for case in cases if isinstance(case.run, Run)}
+    fitted = fit_runs(list(by_run), workdir=workdir, progress=not bar.disable)
+    refused = [(case, case.run) for case in cases if isinstance(case.run, InputError)]
+    for case, model in itertools.chain(refused, ((by_run[run], model) for run, model in fitted)):
+        if stores:
+            outcome = measure(case, model)
+            write_curves(store.folder / "tensorboard", case.id, outcome.record)
+            store.save(case.id, outcome)
+            if outcome.verdicts is not None:
+                # Nothing is in training now, and a long sweep's weights would fill a disk.
+                store.drop_checkpoints(jax.process_index())
+        bar.update()
 
 
 def _run_share(pending: Sequence[Case], store: Store, resumable: bool, progress: bool) -> None:

@@ -8,8 +8,9 @@ from hiosc_jax.data.splits import balanced_sample, random_sample
 from hiosc_jax.evaluation.cases import Case
 from hiosc_jax.fitting.assembly import entropy_thresholds
 from hiosc_jax.hierarchy import Tree, cluster_tree, cumulative_cosine_distance, read_tree
+from hiosc_jax.recognizer.core import floored_log, stopped_at
 from hiosc_jax.recognizer.evidence import Evidence
-from hiosc_jax.recognizer.model import Recognizer, floored_log, stopped_at
+from hiosc_jax.recognizer.model import Recognizer
 
 _MOST_WINDOWS = 4096
 

@@ -14,9 +14,11 @@ from hiosc_jax.config import (
     config_from,
     flatten,
     load_config,
+    own_parts,
     recipe_names,
 )
 from hiosc_jax.errors import InputError, listed
+from hiosc_jax.own_code import described
 
 logger = logging.getLogger(__name__)
 
@@ -117,7 +119,8 @@ def _variants_of(recipe: ConfigLike, overrides: Mapping[str, Any], quick: bool) 
     variants = []
     for method, values in itertools.product(methods, itertools.product(*axes.values())):
         config = load_config(method, {**dict(zip(axes, values, strict=True)), **fixed})
-        point = {key: config[key] for key in axes}
+        own = {key: described(part) for key, part in own_parts(config).items()}
+        point = {key: own.get(key, config[key]) for key in axes}
         words = [config.name, *(f"{key}={_text(value)}" for key, value in point.items())]
         point = {
             f"config.{key}" if key in _TAKEN_COLUMNS else key: (
@@ -178,7 +181,7 @@ def as_stored(
     if not (ours and stored.keys() <= {variant.name for variant in variants}):
         return list(variants)
     fixed = {key: value for key, value in overrides.items() if not key.startswith("sweep.")}
-    resumed, changed = [], {}
+    resumed, changed = [], dict[str, None]()
     for variant in (variant for variant in variants if variant.name in stored):
         config = load_config(config_from(stored[variant.name]["settings"]), fixed)
         config.compute = variant.config.compute

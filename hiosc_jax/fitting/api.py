@@ -1,21 +1,16 @@
 """Fits one model, in memory or into a folder."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from ml_collections import ConfigDict
-
-from hiosc_jax.config import ConfigLike, load_config
+from hiosc_jax.config import ConfigLike, given, load_config
 from hiosc_jax.data.sources import read_pieces
-from hiosc_jax.data.study import Study
-from hiosc_jax.data.window_set import WindowSet
 from hiosc_jax.errors import InputError
 from hiosc_jax.files import PathLike
 from hiosc_jax.fitting.engine import fit_runs
-from hiosc_jax.fitting.planning import Run
+from hiosc_jax.fitting.planning import Run, plan_run
 from hiosc_jax.fitting.windowing import as_study, choose_windows, cut_study, left_out_lines, without
 from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.recognizer.storage import check_model_destination
@@ -30,19 +25,9 @@ def split_names(names: str | Iterable[str]) -> tuple[str, ...]:
     return tuple(name.strip() for name in names if name.strip())
 
 
-def fit_windows(
-    windows: WindowSet,
-    config: ConfigDict,
-    *,
-    unknown: Sequence[str] = (),
-    seed: int = 0,
-    workdir: Path | None = None,
-    progress: bool = False,
-    study: Study | None = None,
-) -> Recognizer:
-    """Fits one recognizer on all of `windows`."""
-    run = Run(config, np.arange(len(windows)), tuple(unknown), seed, study)
-    [(_, model)] = fit_runs(windows, [run], workdir=workdir, progress=progress)
+def fit_run(run: Run, workdir: Path | None = None, progress: bool = False) -> Recognizer:
+    """Fits one recognizer, and logs its caveats."""
+    [(_, model)] = fit_runs([run], workdir=workdir, progress=progress)
     if isinstance(model, InputError):
         raise model
     for note in model.notes:
@@ -57,6 +42,8 @@ def fit(
     seed: int = 0,
     *,
     unknown: str | Iterable[str] = (),
+    encoder: Any = None,
+    scorer: Any = None,
     window_s: float | None = None,
     false_alarm_rate: float | None = None,
     workdir: PathLike | None = None,
@@ -69,13 +56,15 @@ def fit(
       config: A recipe's name or file, or the result of `load_config`.
       seed: The same seed, data and machine give the same model.
       unknown: Activities to leave out.
+      encoder: Your own Flax module, from `[batch, time, channels]` to `[batch, features]`.
+      scorer: Your own unknown scorer, such as one of scikit-learn's outlier detectors.
       window_s: Overrides the recipe's window length; `default` takes its own from the labels.
       false_alarm_rate: Overrides the recipe's; `predict` can change it later.
       workdir: A folder for checkpoints. The same call resumes from it after an interruption.
       progress: Whether to show progress bars.
     """
-    chosen = {"window_s": window_s, "false_alarm_rate": false_alarm_rate}
-    config = load_config(config, {key: value for key, value in chosen.items() if value is not None})
+    chosen = given(window_s=window_s, false_alarm_rate=false_alarm_rate)
+    config = load_config(config, chosen | given(encoder=encoder, scorer=scorer))
     study, unknown = as_study(read_pieces(recordings), config), split_names(unknown)
     config, choice = choose_windows(study, config, without(study.spans, (*config.ignore, *unknown)))
     if choice:
@@ -83,15 +72,8 @@ def fit(
     windows = cut_study(study, config, unknown=unknown)
     for line in left_out_lines(study, windows, unknown, config):
         logger.warning(line)
-    return fit_windows(
-        windows,
-        config,
-        study=study,
-        unknown=unknown,
-        seed=seed,
-        workdir=None if workdir is None else Path(workdir).expanduser(),
-        progress=progress,
-    )
+    run = plan_run(windows, config, unknown=unknown, seed=seed, study=study)
+    return fit_run(run, None if workdir is None else Path(workdir).expanduser(), progress)
 
 
 def fit_to_folder(

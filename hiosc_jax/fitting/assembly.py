@@ -7,12 +7,13 @@ import jax
 import numpy as np
 
 from hiosc_jax.data.splits import balanced_sample, random_sample
-from hiosc_jax.data.window_set import Mirror, WindowSet
-from hiosc_jax.fitting.detectors import Fold, HeldOut, Known, fit_term, fuse
-from hiosc_jax.fitting.planning import Plan
+from hiosc_jax.data.window_set import Mirror
+from hiosc_jax.fitting.detectors import HeldOut, Known, SplitEvidence, fit_term, fuse
+from hiosc_jax.fitting.planning import Run
 from hiosc_jax.hierarchy import Tree, stopping_thresholds
+from hiosc_jax.recognizer.core import floored_log
 from hiosc_jax.recognizer.evidence import Evidence
-from hiosc_jax.recognizer.model import Recognizer, floored_log
+from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.recognizer.profile import Profile
 from hiosc_jax.scoring.classifiers import CLASSIFIERS, Classifier
 from hiosc_jax.scoring.fusion import parse_fusion
@@ -30,41 +31,38 @@ _jitted_thresholds = jax.jit(stopping_thresholds)
 
 
 def _known(
-    windows: WindowSet,
-    plan: Plan,
+    run: Run,
     rows: np.ndarray,
     committees: Sequence[Committee],
     mirrors: Sequence[Mirror | None] = (None,),
 ) -> Known:
     evidence, copies = (
-        Evidence.of_rows(windows, rows, committees, mirrors),
+        Evidence.of_rows(run.windows, rows, committees, mirrors),
         np.tile(rows, len(mirrors)),
     )
-    return Known(evidence, plan.labels[copies], windows.subjects[copies])
+    return Known(evidence, run.labels[copies], run.windows.subjects[copies])
 
 
-def _references(
-    windows: WindowSet, plan: Plan, rows: np.ndarray, committees: Sequence[Committee]
-) -> Known:
+def _references(run: Run, rows: np.ndarray, committees: Sequence[Committee]) -> Known:
     """A capped sample to fit on, so that a model's size does not grow with its training data."""
-    mirrors = (None,) if plan.mirror is None else (None, plan.mirror)
-    sample = balanced_sample(windows, rows, -(-plan.config.max_references // len(mirrors)))
-    return _known(windows, plan, sample, committees, mirrors)
+    mirrors = (None,) if run.mirror is None else (None, run.mirror)
+    sample = balanced_sample(run.windows, rows, -(-run.config.max_references // len(mirrors)))
+    return _known(run, sample, committees, mirrors)
 
 
-def _classifier(plan: Plan, known: Known) -> Classifier | None:
-    chosen = plan.config.classifier
+def _classifier(run: Run, known: Known) -> Classifier | None:
+    chosen = run.config.classifier
     if chosen.name == "none":
         return None
     features = known.evidence.values(chosen.features)
-    return CLASSIFIERS[chosen.name].fit(features, known.labels, len(plan.classes), plan.run.seed)
+    return CLASSIFIERS[chosen.name].fit(features, known.labels, len(run.classes), run.seed)
 
 
-def _held_out(plan: Plan, folds: Sequence[Fold], probs: np.ndarray) -> HeldOut:
+def _held_out(run: Run, folds: Sequence[SplitEvidence], probs: np.ndarray) -> HeldOut:
     labels = np.concatenate([fold.held_out.labels for fold in folds])
     numbers = np.repeat(np.arange(len(folds)), [len(fold.held_out.labels) for fold in folds])
-    counted = ~np.isin(labels, [plan.classes.index(name) for name in plan.thin])
-    if not (plan.config.calibration.robust and counted.any()):
+    counted = ~np.isin(labels, [run.classes.index(name) for name in run.thin])
+    if not (run.config.calibration.robust and counted.any()):
         return HeldOut(probs, numbers, np.ones(len(labels), bool), None)
     return HeldOut(probs, numbers, counted, np.concatenate([f.held_out.subjects for f in folds]))
 
@@ -75,13 +73,13 @@ def _accuracy(known: Known) -> float:
     return float(np.mean([right[known.labels == k].mean() for k in np.unique(known.labels)]))
 
 
-def _unfitted(plan: Plan, accuracy: float) -> list[str]:
-    chance = 1 / len(plan.classes)
+def _unfitted(run: Run, accuracy: float) -> list[str]:
+    chance = 1 / len(run.classes)
     if not accuracy - chance < _LEAST_FIT * (1 - chance):
         return []
     # Rounded, so that an evaluation's runs do not each add a line.
     return [
-        f"The network of {plan.config.name} has not fitted its own training data: it names about "
+        f"The network of {run.config.name} has not fitted its own training data: it names about "
         f"{round(accuracy, 1):.0%} of it rightly. Raise --config.train.epochs or change "
         "--config.train.learning_rate, or give one name to activities that look the same."
     ]
@@ -95,31 +93,30 @@ def entropy_thresholds(log_probs: np.ndarray, tree: Tree, quantile: float) -> np
     return np.asarray(_jitted_thresholds(padded, tree.paths, quantile, mask=places < len(rows)))
 
 
-def assemble(windows: WindowSet, plan: Plan, tree: Tree, trained: Sequence[Trained]) -> Recognizer:
+def assemble(run: Run, tree: Tree, trained: Sequence[Trained]) -> Recognizer:
     """Fits the scorers on each fold's training windows, and calibrates on its held-out ones."""
     raise_if_diverged(trained)
-    config, size = plan.config, len(plan.lengths)
+    config, size = run.config, len(run.lengths)
     committees = []
-    if plan.network is not None:
+    if run.learner is not None:
         committees = [
-            Committee(plan.network, trained[n : n + size]) for n in range(0, len(trained), size)
+            Committee(run.learner.network, trained[n : n + size])
+            for n in range(0, len(trained), size)
         ]
     folds = []
-    for number, split in enumerate(plan.splits):
+    for number, split in enumerate(run.splits):
         own = committees[number : number + 1]
-        held_out = random_sample(split.held_out, -(-config.max_references // len(plan.splits)))
-        folds.append(
-            Fold(_references(windows, plan, split.train, own), _known(windows, plan, held_out, own))
-        )
+        held_out = random_sample(split.held_out, -(-config.max_references // len(run.splits)))
+        folds.append(SplitEvidence(_references(run, split.train, own), _known(run, held_out, own)))
     refit = config.members.refit
     final = committees[-1:] if refit else committees
-    everyone = _references(windows, plan, plan.rows, final)
+    everyone = _references(run, run.rows, final)
 
     fitted = {
         text: fit_term(term, folds, everyone, tree, config.calibration.robust, refit)
-        for text, term in plan.terms.items()
+        for text, term in run.terms.items()
     }
-    classifiers = [_classifier(plan, fold.train) for fold in folds]
+    classifiers = [_classifier(run, fold.train) for fold in folds]
     pairs = zip(folds, classifiers, strict=True)
     votes = np.concatenate(
         [fold.held_out.evidence.votes(own, config.classifier.features) for fold, own in pairs], 1
@@ -127,26 +124,26 @@ def assemble(windows: WindowSet, plan: Plan, tree: Tree, trained: Sequence[Train
     vote_weights = fit_vote_weights(votes, np.concatenate([fold.held_out.labels for fold in folds]))
     if config.classifier.alone:
         vote_weights = np.eye(len(votes))[-1]
-    held = _held_out(plan, folds, vote(votes, vote_weights))
+    held = _held_out(run, folds, vote(votes, vote_weights))
     held_out_log_probs = floored_log(held.probs)
     detector, by_fold = fuse(parse_fusion(config.scorer), fitted, held, config.calibration.by_class)
-    accuracy = np.mean([_accuracy(fold.train) for fold in folds]) if committees else np.nan
+    accuracy = sum(_accuracy(f.train) for f in folds) / len(folds) if committees else np.nan
     model = Recognizer(
         config=config,
-        spec=windows.spec,
-        channels=windows.channels,
+        spec=run.windows.spec,
+        channels=run.windows.channels,
         trained_tree=tree,
         committees=tuple(final),
-        classifier=_classifier(plan, everyone),
+        classifier=_classifier(run, everyone),
         vote_weights=vote_weights,
         detector=detector,
         thresholds=entropy_thresholds(held_out_log_probs, tree, config.tree.stopping_quantile).clip(
             config.tree.min_entropy
         ),
-        profile=Profile.fit(windows, plan.rows),
-        notes=(*plan.caveats, *_unfitted(plan, accuracy)),
+        profile=Profile.fit(run.windows, run.rows),
+        notes=(*run.caveats, *_unfitted(run, accuracy)),
         training_accuracy=accuracy,
-        seed=plan.run.seed,
+        seed=run.seed,
         compared={scorer: fuse(parse_fusion(scorer), fitted, held)[0] for scorer in config.compare},
         held_out_log_probs=held_out_log_probs,
     )

@@ -7,9 +7,9 @@ import pandas as pd
 
 from hiosc_jax.data.splits import Split, evenly_kept
 from hiosc_jax.data.study import Study
-from hiosc_jax.data.window_set import WindowSet
-from hiosc_jax.fitting.planning import Plan
+from hiosc_jax.fitting.planning import Run
 from hiosc_jax.fitting.rehearsal import HeldOutTime, fit_yardstick
+from hiosc_jax.recognizer.core import WindowModel
 from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.recognizer.passages import Passages
 from hiosc_jax.scoring.calibration import p_values, pooled_scores
@@ -33,19 +33,18 @@ def _passages(known: pd.DataFrame, passage_s: float, most_s: float) -> pd.DataFr
     return table.assign(start=start_s, end=start_s + passage_s)
 
 
-def _held_out(
-    model: Recognizer, study: Study, windows: WindowSet, plan: Plan, split: Split
-) -> HeldOutTime | None:
+def _held_out(model: WindowModel, study: Study, run: Run, split: Split) -> HeldOutTime | None:
     """The known time that `split` keeps from `model`, if there is any."""
+    windows = run.windows
     spans = study.spans[study.spans["recording"].isin(windows.spans(split.held_out)["recording"])]
-    known = spans[spans["activity"].isin(set(plan.classes) - set(plan.thin))]
+    known = spans[spans["activity"].isin(set(run.classes) - set(run.thin))]
     if known.empty:
         return None
-    unknown = [windows.classes[k] for k in windows.class_indices(plan.run.unknown)]
-    elsewhere = np.union1d(split.train, np.setdiff1d(np.arange(len(windows)), plan.run.rows))
+    unknown = [windows.classes[k] for k in windows.class_indices(run.unknown)]
+    elsewhere = np.union1d(split.train, np.setdiff1d(np.arange(len(windows)), run.offered))
     # Time without a label stays, since it surrounds known time in life too.
     barred = pd.concat([spans[spans["activity"].isin(unknown)], windows.spans(elsewhere)])
-    most_s = _MOST_MOMENTS / len(plan.splits) * model.spec.tick_s
+    most_s = _MOST_MOMENTS / len(run.splits) * model.spec.tick_s
     wanted = _passages(known, _PASSAGE_WINDOWS * model.window_s, most_s)
     passages = Passages(model, study.within(wanted, barred))
     if passages.spans.empty:
@@ -53,10 +52,12 @@ def _held_out(
     return HeldOutTime(model, split, known, passages, model.verdicts(passages.evidence))
 
 
-def calibrate_bouts(model: Recognizer, study: Study, windows: WindowSet, plan: Plan) -> Recognizer:
+def calibrate_bouts(model: Recognizer, run: Run) -> Recognizer:
     """`model`, with the scores that its folds give to the known time of people they never saw."""
-    pairs = zip(model.fold_models, plan.splits, strict=True)
-    folds = [fold for own, split in pairs if (fold := _held_out(own, study, windows, plan, split))]
+    if (study := run.study) is None:
+        return model
+    pairs = zip(model.fold_models, run.splits, strict=True)
+    folds = [fold for own, split in pairs if (fold := _held_out(own, study, run, split))]
     moments = [
         fold.known_moments(model.rule, fold.verdicts.unknown_score, fold.known) for fold in folds
     ]
@@ -68,4 +69,4 @@ def calibrate_bouts(model: Recognizer, study: Study, windows: WindowSet, plan: P
     flagged = p_values(scores, pooled) <= model.false_alarm_rate
     rates = np.sort(np.bincount(people, flagged) / np.bincount(people))
     model = dataclasses.replace(model, moment_scores=pooled, person_rates=tuple(rates.tolist()))
-    return dataclasses.replace(model, yardstick=fit_yardstick(model, folds, study, windows, plan))
+    return dataclasses.replace(model, yardstick=fit_yardstick(model, folds, study, run))

@@ -23,7 +23,7 @@ class Known(NamedTuple):
     subjects: np.ndarray
 
 
-class Fold(NamedTuple):
+class SplitEvidence(NamedTuple):
     """One fold's training windows and held-out ones, both as its own networks see them."""
 
     train: Known
@@ -54,7 +54,12 @@ class HeldOut(NamedTuple):
 
 
 def fit_term(
-    term: Term, folds: Sequence[Fold], everyone: Known, tree: Tree, unbiased: bool, refit: bool
+    term: Term,
+    folds: Sequence[SplitEvidence],
+    everyone: Known,
+    tree: Tree,
+    unbiased: bool,
+    refit: bool,
 ) -> FittedTerm:
     """A term on engineered features belongs to no fold's network, so it can learn from everyone.
 

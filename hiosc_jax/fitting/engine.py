@@ -1,126 +1,77 @@
-"""Fits many runs on one set of windows. Runs of one shape train together and compile once."""
+"""Fits many runs. Those of one shape train together and compile once."""
 
 import dataclasses
 import itertools
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from pathlib import Path
 
 import jax
 import numpy as np
 
-from hiosc_jax.data.window_set import WindowSet
 from hiosc_jax.errors import InputError
 from hiosc_jax.fitting.assembly import assemble
 from hiosc_jax.fitting.calibration import calibrate_bouts
-from hiosc_jax.fitting.planning import Plan, Run, make_plan
-from hiosc_jax.fitting.trees import embedding_trees, static_tree
+from hiosc_jax.fitting.planning import Run
+from hiosc_jax.fitting.trees import find_trees
 from hiosc_jax.hierarchy import Tree
 from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.training.loop import Trainer
 from hiosc_jax.training.members import Trained
 from hiosc_jax.training.placement import choose_placement
-from hiosc_jax.training.step import Learner
-
-Outcome = tuple[Run, Recognizer | InputError]
 
 
-def learner_of(windows: WindowSet, plan: Plan) -> Learner | None:
-    if plan.network is None:
+def _shape_of(run: Run) -> Hashable:
+    """Equal for runs whose members can stack."""
+    tables = run.learner and jax.tree.map(np.shape, run.learner.network.head.tables(run.flat_tree))
+    masked, clusters = run.lengths[0] is not None, run.config.tree.source == "embedding"
+    return run.windows, run.learner, repr(tables), masked, clusters, repr(run.config.compute)
+
+
+def trainer_for(
+    runs: Sequence[Run], workdir: Path | None = None, progress: bool = False
+) -> Trainer | None:
+    """For runs of one shape; None if they have no network."""
+    first, count = runs[0], sum(len(run.trainings) * len(run.lengths) for run in runs)
+    if first.learner is None:
         return None
-    return Learner.from_config(plan.config, plan.network, windows.spec.length)
+    member = first.members(first.flat_tree)[0]
+    placement = choose_placement(first.learner, member, count, first.config.compute)
+    return Trainer(placement, first.windows, first.config, workdir, progress)
 
 
-def _shape_of(windows: WindowSet, plan: Plan) -> Hashable:
-    """Equal for plans whose members can stack."""
-    if plan.network is None:
-        return None
-    tables = jax.tree.map(np.shape, plan.network.head.tables(plan.flat_tree))
-    masked, clusters = plan.lengths[0] is not None, plan.config.tree.source == "embedding"
-    return (
-        learner_of(windows, plan),
-        repr(tables),
-        masked,
-        clusters,
-        repr(plan.config.compute.to_dict()),
-    )
-
-
-def _tree_or_error(windows: WindowSet, plan: Plan) -> Tree | InputError:
+def _model(
+    run: Run, tree: Tree | InputError, trained: Sequence[Trained]
+) -> Recognizer | InputError:
+    if isinstance(tree, InputError):
+        return tree
     try:
-        return static_tree(windows, plan)
+        model = calibrate_bouts(assemble(run, tree, trained), run)
     except InputError as error:
         return error
-
-
-def _outcome(
-    windows: WindowSet, plan: Plan, tree: Tree | InputError, trained: Sequence[Trained]
-) -> Outcome:
-    if isinstance(tree, InputError):
-        return plan.run, tree
-    try:
-        model = assemble(windows, plan, tree, trained)
-        if plan.run.study is not None:
-            model = calibrate_bouts(model, plan.run.study, windows, plan)
-    except InputError as error:
-        return plan.run, error
-    return plan.run, dataclasses.replace(model, fold_models=())
-
-
-def _fit_batch(
-    windows: WindowSet,
-    plans: Sequence[Plan],
-    learner: Learner,
-    trainer_for: Callable[[Learner], Trainer],
-) -> Iterator[Outcome]:
-    if plans[0].config.tree.source == "embedding":
-        trees = embedding_trees(windows, plans, trainer_for)
-    else:
-        trees = [_tree_or_error(windows, plan) for plan in plans]
-    members = [
-        plan.members(windows, learner.network, tree) if isinstance(tree, Tree) else []
-        for plan, tree in zip(plans, trees, strict=True)
-    ]
-    trained = trainer_for(learner).train(list(itertools.chain(*members)))
-    for plan, tree, own in zip(plans, trees, members, strict=True):
-        yield _outcome(windows, plan, tree, list(itertools.islice(trained, len(own))))
-
-
-def _fit_alike(
-    windows: WindowSet, plans: Sequence[Plan], workdir: Path | None, progress: bool
-) -> Iterator[Outcome]:
-    first = plans[0]
-    learner = learner_of(windows, first)
-    if learner is None:
-        yield from (_outcome(windows, plan, _tree_or_error(windows, plan), []) for plan in plans)
-        return
-    setup = first.members(windows, learner.network, first.flat_tree)[0].setup
-    count = sum(len(plan.trainings) * len(plan.lengths) for plan in plans)
-    placement = choose_placement(learner, setup, count, first.config.compute)
-
-    def trainer_for(learner: Learner) -> Trainer:
-        return Trainer(learner, placement, windows, first.config, workdir, progress)
-
-    # As many runs as a group has places: however many members each has, the groups come out full.
-    for start in range(0, len(plans), placement.group_size):
-        yield from _fit_batch(
-            windows, plans[start : start + placement.group_size], learner, trainer_for
-        )
+    return dataclasses.replace(model, fold_models=())
 
 
 def fit_runs(
-    windows: WindowSet, runs: Sequence[Run], *, workdir: Path | None = None, progress: bool = False
-) -> Iterator[Outcome]:
+    runs: Sequence[Run], *, workdir: Path | None = None, progress: bool = False
+) -> Iterator[tuple[Run, Recognizer | InputError]]:
     """Yields each run with its recognizer, or with the error that stopped it, as it finishes.
 
     A run's result is the same as if it were fitted alone. With a `workdir`, training is
     checkpointed there and the same call resumes it.
     """
-    alike: dict[Hashable, list[Plan]] = {}
+    by_shape: dict[Hashable, list[Run]] = {}
     for run in runs:
         try:
-            plan = make_plan(windows, run)
-            alike.setdefault(_shape_of(windows, plan), []).append(plan)
+            by_shape.setdefault(_shape_of(run), []).append(run)
         except InputError as error:
             yield run, error
-    for plans in alike.values():
-        yield from _fit_alike(windows, plans, workdir, progress)
+    for alike in by_shape.values():
+        trainer, learner = trainer_for(alike, workdir, progress), alike[0].learner
+        # As many runs as a group has places, so groups are full however many members a run has.
+        size = trainer.placement.group_size if trainer else 1
+        for batch in (alike[first : first + size] for first in range(0, len(alike), size)):
+            pairs = list(zip(batch, find_trees(batch, trainer), strict=True))
+            members = [run.members(tree) if isinstance(tree, Tree) else [] for run, tree in pairs]
+            trained = trainer.train(learner, sum(members, [])) if trainer and learner else iter(())
+            for (run, tree), own in zip(pairs, members, strict=True):
+                yield run, _model(run, tree, list(itertools.islice(trained, len(own))))

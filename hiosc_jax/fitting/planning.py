@@ -3,6 +3,7 @@
 import dataclasses
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from ml_collections import ConfigDict
@@ -16,14 +17,15 @@ from hiosc_jax.data.window_set import Mirror, WindowSet, matches
 from hiosc_jax.data.windows import MIN_SAMPLES, WindowSpec
 from hiosc_jax.errors import InputError, listed, unknown_choice
 from hiosc_jax.hierarchy import Tree
-from hiosc_jax.models.network import Context, Network
+from hiosc_jax.models.network import build_network
 from hiosc_jax.recognizer.terms import Term, resolve_term
 from hiosc_jax.recognizer.turning import TURN_MODES
 from hiosc_jax.scoring.calibration import check_false_alarm_rate
 from hiosc_jax.scoring.classifiers import CLASSIFIERS
 from hiosc_jax.scoring.fusion import parse_fusion
-from hiosc_jax.training.members import Member, make_member, normalisation, recipe_network
+from hiosc_jax.training.members import Member, make_member, normalisation
 from hiosc_jax.training.pretrained import Start, load_pretrained, with_pretrained
+from hiosc_jax.training.step import Learner
 
 # Scorers that compare classes, and so say the same of every window if there is one class.
 _COMPARING = ("max_softmax", "entropy", "path_entropy", "odin", "discriminant_ratio")
@@ -31,43 +33,34 @@ _COMPARING = ("max_softmax", "entropy", "path_entropy", "odin", "discriminant_ra
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Run:
-    """One model to fit.
+    """One model to fit, checked. `plan_run` makes it.
 
     Attributes:
-      rows: The rows of the `WindowSet` that it may use. Nothing else touches what is fitted.
+      config: The recipe, adapted to any pretrained weights.
+      offered: The rows of `windows` that it may use. Nothing else touches what is fitted.
       unknown: Activities to leave out, along with every window in which they occur.
       study: The recordings that the windows were cut from, if bouts are to be calibrated too.
-    """
-
-    config: ConfigDict
-    rows: np.ndarray
-    unknown: tuple[str, ...] = ()
-    seed: int = 0
-    study: Study | None = None
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Plan:
-    """A checked run.
-
-    Attributes:
-      config: The run's, adapted to any pretrained weights.
-      rows: The run's rows of known classes.
+      rows: Those of the offered rows that are of known classes.
       labels: Every row's index into `classes`, or -1.
       thin: Classes that too few people did to take part in calibration.
-      lengths: The window length in samples of each member in a fold; None is the whole window.
+      learner: None if the recipe has no network.
+      lengths: The window length in samples of each member of a split; None is the whole window.
       terms: Those of the recipe's scorer and of the scorers to compare, by their text.
     """
 
-    run: Run
+    windows: WindowSet
     config: ConfigDict
+    offered: np.ndarray
+    unknown: tuple[str, ...]
+    seed: int
+    study: Study | None
     classes: tuple[str, ...]
     rows: np.ndarray
     labels: np.ndarray
     splits: list[Split]
     caveats: list[str]
     thin: tuple[str, ...]
-    network: Network | None
+    learner: Learner | None
     lengths: list[int | None]
     terms: dict[str, Term]
     start: Start | None
@@ -88,35 +81,26 @@ class Plan:
     def flat_tree(self) -> Tree:
         return Tree.from_nested(list(self.classes), self.classes)
 
-    def members(self, windows: WindowSet, network: Network, tree: Tree) -> list[Member]:
-        """Every member, fold by fold."""
-        tables = network.head.tables(tree)
-        members = []
-        for fold, split in enumerate(self.trainings):
-            mean, scale = normalisation(windows, split.train, self.config)
+    def members(self, tree: Tree) -> list[Member]:
+        """Every member, split by split."""
+        if self.learner is None:
+            return []
+        tables, members = self.learner.network.head.tables(tree), []
+        for place, split in enumerate(self.trainings):
+            mean, scale = normalisation(self.windows, split.train, self.config)
             if self.start is not None:
                 own = np.isnan(self.start.scale)
-                mean, scale = (
-                    np.where(own, mean, self.start.mean),
-                    np.where(own, scale, self.start.scale),
-                )
+                mean, scale = np.where(own, (mean, scale), (self.start.mean, self.start.scale))
             for number, length in enumerate(self.lengths):
-                context = Context(mean, scale, None if length is None else np.int32(length), tables)
-                members.append(self.member(self.config, split, context, fold, number))
+                constants = {"mean": mean, "scale": scale, "tables": tables}
+                constants["length"] = None if length is None else np.int32(length)
+                members.append(self.member(split, constants, place, number))
         return members
 
-    def member(
-        self, config: ConfigDict, split: Split, context: Context, fold: int, number: int
-    ) -> Member:
-        seed = (self.run.seed, fold, number)
-        member = make_member(
-            config, split, self.labels, len(self.classes), context, seed, self.mirror
-        )
-        return (
-            dataclasses.replace(member, encoder_start=self.start.variables)
-            if self.start
-            else member
-        )
+    def member(self, split: Split, constants: dict[str, Any], *place: int) -> Member:
+        seed, count = (self.seed, *place), len(self.classes)
+        member = make_member(self.config, split, self.labels, count, constants, seed, self.mirror)
+        return dataclasses.replace(member, encoder_start=self.start.variables if self.start else {})
 
 
 def compares_classes(scorer: str) -> bool:
@@ -172,14 +156,21 @@ def _check_choices(config: ConfigDict) -> None:
         raise InputError("A tree from embeddings needs an encoder. Set tree.source to `rich`.")
 
 
-def make_plan(windows: WindowSet, run: Run) -> Plan:
-    """Raises `InputError` for anything that would fail later on."""
-    config = with_pretrained(run.config)
+def plan_run(
+    windows: WindowSet,
+    recipe: ConfigDict,
+    offered: np.ndarray | None = None,
+    unknown: Sequence[str] = (),
+    seed: int = 0,
+    study: Study | None = None,
+) -> Run:
+    """By default on all of `windows`. Raises `InputError` for anything that would fail later on."""
+    config = with_pretrained(recipe)
     _check_choices(config)
-    if not 0 <= run.seed < 2**32:
-        raise InputError(f"The seed is {run.seed}, but must be from 0 to {2**32 - 1}.")
-    rows = known_rows(windows, run.rows, run.unknown, config)
-    ignored, unknown = ignored_classes(windows, config), windows.class_indices(run.unknown)
+    if not 0 <= seed < 2**32:
+        raise InputError(f"The seed is {seed}, but must be from 0 to {2**32 - 1}.")
+    offered = np.arange(len(windows)) if offered is None else offered
+    rows = known_rows(windows, offered, unknown, config)
     present = np.unique(windows.labels[rows])
     classes = tuple(windows.classes[k] for k in present)
     if not classes:
@@ -196,7 +187,7 @@ def make_plan(windows: WindowSet, run: Run) -> Plan:
     labels = np.full(len(windows), UNLABELLED, np.int32)
     labels[rows] = np.searchsorted(present, windows.labels[rows])
     splits, caveats = holdout_splits(
-        windows, rows, config.members.folds, config.members.held_out_share, run.seed
+        windows, rows, config.members.folds, config.members.held_out_share, seed
     )
     if unnamed := [name for name in classes if re.fullmatch(r"candidate \d+", name)]:
         caveats.append(
@@ -209,9 +200,14 @@ def make_plan(windows: WindowSet, run: Run) -> Plan:
             "calibrate on, so the threshold goes by the other activities, and more of a new "
             "person's time in these will be flagged. Record more people doing them."
         )
-    if left_out := [windows.classes[k] for k in ignored if k not in unknown]:
+    ignored = set(ignored_classes(windows, config)) - set(windows.class_indices(unknown))
+    if left_out := [windows.classes[k] for k in sorted(ignored)]:
         caveats.append(f"Did not learn {listed(left_out)}; --config.ignore= would keep it.")
-    network = recipe_network(config, windows.channels, len(classes))
+    network = (
+        build_network(config, windows.channels, len(classes))
+        if config.encoder.name != "none"
+        else None
+    )
     texts = [
         text for scorer in (config.scorer, *config.compare) for text in parse_fusion(str(scorer))
     ]
@@ -221,22 +217,14 @@ def make_plan(windows: WindowSet, run: Run) -> Plan:
             f"The scorer {config.scorer} compares classes, and {classes[0]!r} is the only one. Use "
             "the default recipe, or a distance such as --config.scorer=knn:rich."
         )
-    lengths = _member_lengths(config, windows.spec)
-    pretrained = load_pretrained(run.config)
+    pretrained = load_pretrained(recipe)
     start = pretrained.start(windows.channels, config.train.freeze_encoder) if pretrained else None
-    mirror = find_mirror(windows, rows) if config.augment.mirror else None
-    return Plan(
-        run,
-        config,
-        classes,
-        rows,
-        labels,
-        splits,
-        caveats,
-        thin,
-        network,
-        lengths,
-        terms,
-        start,
-        mirror,
+    return Run(
+        *(windows, config, offered, tuple(unknown), seed, study),
+        *(classes, rows, labels, splits, caveats, thin),
+        learner=Learner.from_config(config, network, windows.spec.length) if network else None,
+        lengths=_member_lengths(config, windows.spec),
+        terms=terms,
+        start=start,
+        mirror=find_mirror(windows, rows) if config.augment.mirror else None,
     )

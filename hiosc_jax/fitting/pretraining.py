@@ -14,7 +14,7 @@ from hiosc_jax.errors import InputError
 from hiosc_jax.files import PathLike, atomic_folder, check_writable_folder
 from hiosc_jax.fitting.windowing import prepare_windows
 from hiosc_jax.models.encoders.resnet import nearest_layout
-from hiosc_jax.models.network import Context, build_network, options_of
+from hiosc_jax.models.network import build_network, options_of
 from hiosc_jax.training.checkpoints import checkpoints_beside, load_arrays
 from hiosc_jax.training.loop import Trainer
 from hiosc_jax.training.members import make_member, normalisation, raise_if_diverged
@@ -67,17 +67,18 @@ def pretrain(
             "replace a pretrained encoder."
         )
     windows = prepare_windows(read_pieces(recordings), config, labelled=False)
-    network = build_network(config, windows.channels, len(TASKS))
-    learner = Learner.from_config(
-        config, network.clone(head=PretextHead(len(TASKS))), windows.spec.length
+    network = build_network(config, windows.channels, 1).clone(
+        head=PretextHead(len(TASKS)), decoy_kinds=0
     )
+    learner = Learner.from_config(config, network, windows.spec.length)
     rows = np.arange(len(windows))
-    context = Context(*normalisation(windows, rows, config), None, {})
+    mean, scale = normalisation(windows, rows, config)
+    constants: dict = {"mean": mean, "scale": scale, "length": None, "tables": {}}
     member = make_member(
-        config, Split(rows, rows[:0]), np.zeros(len(rows), np.int32), 1, context, [seed]
+        config, Split(rows, rows[:0]), np.zeros(len(rows), np.int32), 1, constants, [seed]
     )
     member = dataclasses.replace(member, split=Split(rows_by_movement(windows, seed), rows[:0]))
-    placement = choose_placement(learner, member.setup, 1, config.compute)
+    placement = choose_placement(learner, member, 1, config.compute)
     options = options_of(network.encoder)
     settings = {
         "encoder.name": "resnet",
@@ -88,13 +89,15 @@ def pretrain(
         "clip_g": config.clip_g,
     }
     with checkpoints_beside(folder) as workdir:
-        trainer = Trainer(learner, placement, windows, config, workdir, progress)
-        [trained] = trainer.train([member], "Pretraining")
+        trainer = Trainer(placement, windows, config, workdir, progress)
+        [trained] = trainer.train(learner, [member], "Pretraining")
         raise_if_diverged([trained])
-        variables = {name: arrays["encoder"] for name, arrays in trained.variables.items()}
+        variables = {
+            name: arrays["encoder"]
+            for name, arrays in trained.variables.items()
+            if "encoder" in arrays
+        }
         with atomic_folder(folder) as scratch:
-            Pretrained(windows.channels, context.mean, context.scale, settings, variables).save(
-                scratch
-            )
+            Pretrained(windows.channels, mean, scale, settings, variables).save(scratch)
             load_arrays(scratch / "checkpoint")  # Only what reads back may replace an encoder.
     return [epoch.loss for epoch in trained.history]

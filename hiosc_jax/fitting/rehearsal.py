@@ -11,9 +11,9 @@ from hiosc_jax.data.splits import Split, balanced_sample
 from hiosc_jax.data.stretches import overlap_s
 from hiosc_jax.data.study import Study
 from hiosc_jax.data.window_set import WindowSet
-from hiosc_jax.fitting.planning import Plan
+from hiosc_jax.fitting.planning import Run
 from hiosc_jax.recognizer.adapting import as_examples, example_windows
-from hiosc_jax.recognizer.model import Recognizer
+from hiosc_jax.recognizer.core import WindowModel
 from hiosc_jax.recognizer.passages import Passages
 from hiosc_jax.recognizer.wearer import MATCHED_QUANTILES, Examples, Wearer, Yardstick
 from hiosc_jax.scoring.calibration import class_offsets, pooled_scores
@@ -32,7 +32,7 @@ _CLASS_OFFSET_SHARE = 0.5
 class HeldOutTime(NamedTuple):
     """A fold's model, the `known` spans that it never saw, and its verdicts on their passages."""
 
-    model: Recognizer
+    model: WindowModel
     split: Split
     known: pd.DataFrame
     passages: Passages
@@ -143,11 +143,11 @@ def _quantiles(stick: Yardstick, trials: Sequence[_Trial], rule: Rule) -> np.nda
 
 
 def fit_yardstick(
-    model: Recognizer, folds: Sequence[HeldOutTime], study: Study, windows: WindowSet, plan: Plan
+    model: WindowModel, folds: Sequence[HeldOutTime], study: Study, run: Run
 ) -> Yardstick | None:
     """None if no held-out person did an activity for long enough to have examples and more."""
-    mirror = np.array(plan.mirror or np.ones(len(model.channels)), np.float32)
-    spaces = [_space(windows, fold.split.train) for fold in folds]
+    mirror = np.array(run.mirror or np.ones(len(model.channels)), np.float32)
+    spaces = [_space(run.windows, fold.split.train) for fold in folds]
     by_length: dict[float, list[_Trial]] = {}
     for count in _ENROLLED_WINDOWS:
         trials = [
@@ -163,7 +163,7 @@ def fit_yardstick(
         return None
     blank = np.zeros(0)
     stick = Yardstick(
-        space=_space(windows, plan.rows),
+        space=_space(run.windows, run.rows),
         usual=blank,
         ordinary=blank,
         scatter=blank,

@@ -1,69 +1,53 @@
-"""Gives each plan its tree, from the source that its recipe names."""
+"""Gives each run its tree, from the source that its recipe names."""
 
-from collections.abc import Callable, Sequence
-
-import numpy as np
-from ml_collections import ConfigDict
+import dataclasses
+from collections.abc import Sequence
 
 from hiosc_jax.config import load_config
 from hiosc_jax.data.features import FEATURE_KINDS
-from hiosc_jax.data.splits import balanced_sample
-from hiosc_jax.data.window_set import WindowSet
+from hiosc_jax.data.splits import Split, balanced_sample
 from hiosc_jax.errors import InputError, unknown_choice
-from hiosc_jax.fitting.planning import Plan
+from hiosc_jax.fitting.planning import Run
 from hiosc_jax.hierarchy import Tree, cluster_tree, read_tree
-from hiosc_jax.models.network import build_network
+from hiosc_jax.models.heads.softmax import SoftmaxHead
 from hiosc_jax.recognizer.evidence import Evidence
 from hiosc_jax.training.inference import Committee
 from hiosc_jax.training.loop import Trainer
 from hiosc_jax.training.members import Member, raise_if_diverged
-from hiosc_jax.training.step import Learner
 
 
-def _clustered(
-    windows: WindowSet, plan: Plan, source: str, committees: Sequence[Committee] = ()
-) -> Tree:
-    rows = balanced_sample(windows, plan.learning_rows, plan.config.max_references)
-    features = Evidence.of_rows(windows, rows, committees).values(source)
-    return cluster_tree(features, plan.labels[rows], plan.classes)
+def _flat_member(run: Run) -> Member:
+    config = load_config(run.config, {"train.epochs": run.config.tree.epochs})
+    constants: dict = run.members(run.flat_tree)[0].constants | {"tables": {}}
+    split = Split(run.learning_rows, run.rows[:0])
+    return dataclasses.replace(run, config=config).member(split, constants, len(run.trainings), 0)
 
 
-def _flat_config(plan: Plan) -> ConfigDict:
-    flat = {"head.name": "softmax", "train.epochs": plan.config.tree.epochs, "train.patience": 0}
-    return load_config(plan.config, flat)
-
-
-def _flat_member(windows: WindowSet, plan: Plan, learner: Learner) -> Member:
-    first = plan.members(windows, learner.network, plan.flat_tree)[0]
-    split = first.split._replace(train=plan.learning_rows, held_out=np.empty(0, int))
-    return plan.member(_flat_config(plan), split, first.setup.context, len(plan.trainings), 0)
-
-
-def static_tree(windows: WindowSet, plan: Plan) -> Tree:
-    """The tree from engineered features or from a file."""
-    source = plan.config.tree.source
-    if source in FEATURE_KINDS:
-        return _clustered(windows, plan, source)
-    if not source.lower().endswith(".json"):
+def tree_of(run: Run, flat: Sequence[Committee] = ()) -> Tree:
+    """From a file, engineered features, or the embeddings of a `flat` classifier."""
+    source = run.config.tree.source
+    if source.lower().endswith(".json"):
+        return read_tree(source, run.classes)
+    if source not in (*FEATURE_KINDS, "embedding"):
         raise unknown_choice("tree source", source, [*FEATURE_KINDS, "embedding", "FILE.json"])
-    return read_tree(source, plan.classes)
+    raise_if_diverged([member for committee in flat for member in committee.members])
+    rows = balanced_sample(run.windows, run.learning_rows, run.config.max_references)
+    features = Evidence.of_rows(run.windows, rows, flat).values(source)
+    return cluster_tree(features, run.labels[rows], run.classes)
 
 
-def embedding_trees(
-    windows: WindowSet, plans: Sequence[Plan], trainer_for: Callable[[Learner], Trainer]
-) -> list[Tree | InputError]:
-    """Trains a flat classifier for each of some plans of one shape, and clusters its embeddings."""
-    config = _flat_config(plans[0])
-    network = build_network(config, windows.channels, len(plans[0].classes))
-    learner = Learner.from_config(config, network, windows.spec.length)
-    members = [_flat_member(windows, plan, learner) for plan in plans]
+def find_trees(runs: Sequence[Run], trainer: Trainer | None) -> list[Tree | InputError]:
+    """For runs of one shape. If they cluster embeddings, their flat classifiers train together."""
+    first, flats = runs[0], [list[Committee]() for _ in runs]
+    if trainer and first.learner and first.config.tree.source == "embedding":
+        network = first.learner.network.clone(head=SoftmaxHead(len(first.classes)), decoy_kinds=0)
+        learner = dataclasses.replace(first.learner, network=network, decoy_count=0)
+        trained = trainer.train(learner, list(map(_flat_member, runs)), "Finding the tree")
+        flats = [[Committee(network, [member])] for member in trained]
     trees: list[Tree | InputError] = []
-    for plan, flat in zip(
-        plans, trainer_for(learner).train(members, "Finding the tree"), strict=True
-    ):
+    for run, flat in zip(runs, flats, strict=True):
         try:
-            raise_if_diverged([flat])
-            trees.append(_clustered(windows, plan, "embedding", [Committee(network, [flat])]))
+            trees.append(tree_of(run, flat))
         except InputError as error:
             trees.append(error)
     return trees

@@ -14,7 +14,7 @@ from hiosc_jax.data.window_set import WindowSet, collect_windows, matches
 from hiosc_jax.data.windows import MIN_SAMPLES, WindowSpec
 from hiosc_jax.errors import listed
 from hiosc_jax.fitting.planning import known_rows
-from hiosc_jax.recognizer.model import SHORTEST_SHARE
+from hiosc_jax.recognizer.core import SHORTEST_SHARE
 from hiosc_jax.training.pretrained import with_pretrained
 
 USUAL_RATE_HZ = 20.0

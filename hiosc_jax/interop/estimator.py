@@ -14,12 +14,13 @@ from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted
 
-from hiosc_jax.config import ConfigLike, load_config
+from hiosc_jax.config import ConfigLike, given, load_config
 from hiosc_jax.data.recording import natural_key
 from hiosc_jax.data.window_set import WindowSet
 from hiosc_jax.data.windows import MIN_SAMPLES, WindowSpec
 from hiosc_jax.errors import InputError, listed
-from hiosc_jax.fitting.api import fit_windows
+from hiosc_jax.fitting.api import fit_run
+from hiosc_jax.fitting.planning import plan_run
 from hiosc_jax.fitting.windowing import USUAL_RATE_HZ
 from hiosc_jax.interop.arrays import resampled
 from hiosc_jax.recognizer.model import Recognizer
@@ -48,6 +49,8 @@ class OpenSetClassifier(ClassifierMixin, BaseEstimator):
       unknown_label: What `predict` gives for a flagged window: by default "unknown" if `y` is
         text, else -1. Windows that have it in `y` are not learnt from.
       seed: The same seed, data and machine give the same model.
+      encoder: Your own Flax module, as for `fit`.
+      scorer: Your own unknown scorer, as for `fit`.
 
     Attributes:
       classes_: The known labels, in the order of `predict_proba`'s columns.
@@ -67,6 +70,8 @@ class OpenSetClassifier(ClassifierMixin, BaseEstimator):
         false_alarm_rate: float | None = None,
         unknown_label: Any = None,
         seed: int = 0,
+        encoder: Any = None,
+        scorer: Any = None,
     ) -> None:
         self.config = config
         self.rate_hz = rate_hz
@@ -74,6 +79,8 @@ class OpenSetClassifier(ClassifierMixin, BaseEstimator):
         self.false_alarm_rate = false_alarm_rate
         self.unknown_label = unknown_label
         self.seed = seed
+        self.encoder = encoder
+        self.scorer = scorer
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
         """Learns the classes, and calibrates on groups that are held out from that.
@@ -113,7 +120,7 @@ class OpenSetClassifier(ClassifierMixin, BaseEstimator):
         windows = _window_set(
             values[known], classes, indices, people[known], self._names(values.shape[2]), config
         )
-        self.recognizer_ = fit_windows(windows, config, seed=self.seed)
+        self.recognizer_ = fit_run(plan_run(windows, config, seed=self.seed))
         self.classes_, self.unknown_label_ = classes, unknown_label
         self.n_features_in_, self._window_shape = values.shape[1], values.shape[1:]
         return self
@@ -188,7 +195,8 @@ class OpenSetClassifier(ClassifierMixin, BaseEstimator):
 
     def _recipe(self, time: int) -> ConfigDict:
         """The recipe, with the window and the rate that suit windows of `time` samples."""
-        config, given_hz = load_config(self.config), self.rate_hz
+        config = load_config(self.config, given(encoder=self.encoder, scorer=self.scorer))
+        given_hz = self.rate_hz
         most_hz = config.max_rate_hz or USUAL_RATE_HZ
         if given_hz is None:
             if config.members.windows_s:

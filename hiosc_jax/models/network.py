@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import flax.linen as nn
 import jax
@@ -14,33 +14,25 @@ from ml_collections import ConfigDict
 from hiosc_jax.data.channels import GRAVITY, sensors_of
 from hiosc_jax.errors import InputError, unknown_choice
 from hiosc_jax.models.encoders import ENCODERS, Encoder
+from hiosc_jax.models.encoders.own import OwnEncoder
 from hiosc_jax.models.heads import HEADS, Head
 from hiosc_jax.models.heads.base import Outputs, Targets
 from hiosc_jax.models.layers import Signal
+from hiosc_jax.own_code import OWN
 
+CONSTANTS = "constants"
+DECOY_KINDS = ("reversed", "axes_rolled", "mixed")
 _Module = TypeVar("_Module", bound=nn.Module)
 # Fields that come from Flax or from the data, not from a recipe.
 _NOT_OPTIONS = ("parent", "name", "channels", "num_classes")
 
 
-class Context(NamedTuple):
-    """What a member needs besides its weights, as arrays so that members stack.
-
-    Attributes:
-      mean: `[channels]`, subtracted from windows in SI units.
-      scale: `[channels]`, which then divides them.
-      length: How many samples of a window the member sees; None is all.
-      tables: The head's arrays.
-    """
-
-    mean: Any
-    scale: Any
-    length: Any
-    tables: Any
-
-
 class Network(nn.Module):
     """From windows `[batch, time, channels]` in SI units to losses or outputs.
+
+    Besides `params` and running statistics, its variables hold `constants`: the `mean` and `scale`
+    that normalise each channel; the `length` of a window that it sees, or None for all; and the
+    head's `tables`. They are arrays, so members that differ in them still stack.
 
     Attributes:
       centre: Kinds of sensor whose level is taken out of each window.
@@ -67,19 +59,22 @@ class Network(nn.Module):
         """The names of the unknown scores among the outputs."""
         return (*self.head.scores, *(("decoy",) if self.decoy_kinds else ()))
 
-    def _normalised(self, windows: jax.Array, context: Context) -> Signal:
+    def _constant(self, name: str) -> Any:
+        return self.get_variable(CONSTANTS, name)
+
+    def _normalised(self, windows: jax.Array) -> Signal:
         if self.clip_g:
             limits = np.where(
                 channels_of_kinds(self.encoder.channels, ["acc"]), self.clip_g * GRAVITY, np.inf
             )
             windows = jnp.clip(windows, -limits, limits)
-        signal = Signal(windows - context.mean, context.length)
+        signal = Signal(windows - self._constant("mean"), self._constant("length"))
         centred = channels_of_kinds(self.encoder.channels, self.centre)
         if centred.any():
             signal = Signal(
                 jnp.where(centred, signal.centred().values, signal.values), signal.length
             )
-        return Signal(signal.filled() / context.scale, signal.length)
+        return Signal(signal.filled() / self._constant("scale"), signal.length)
 
     def _features(self, signal: Signal, train: bool) -> jax.Array:
         features = self.encoder(signal, train and not self.frozen).astype(jnp.float32)
@@ -88,11 +83,11 @@ class Network(nn.Module):
         # A frozen encoder cannot bring its features to a scale that the head can learn from.
         return self.feature_norm(jax.lax.stop_gradient(features), use_running_average=not train)
 
-    def __call__(self, windows: jax.Array, context: Context) -> Outputs:
+    def __call__(self, windows: jax.Array) -> Outputs:
         """Returns `embedding`, `logits` and each of `scores`."""
-        signal = self._normalised(windows, context)
+        signal = self._normalised(windows)
         features = self._features(signal, False)
-        outputs = {"embedding": features, **self.head(features, signal, context.tables)}
+        outputs = {"embedding": features, **self.head(features, signal, self._constant("tables"))}
         if self.decoy_kinds:
             logits = self.decoy_dense(features)
             outputs["decoy"] = jax.nn.logsumexp(logits[:, 1:], -1) - logits[:, 0]
@@ -101,7 +96,6 @@ class Network(nn.Module):
     def losses(
         self,
         windows: jax.Array,
-        context: Context,
         targets: Targets,
         kinds: jax.Array,
         train: bool,
@@ -112,11 +106,13 @@ class Network(nn.Module):
         Windows past the targets are decoys. `kinds` is 0 for a real window, else the decoy's kind.
         The encoder computes in `dtype`.
         """
-        signal = self._normalised(windows, context)
+        signal = self._normalised(windows)
         features = self._features(signal.map(lambda values: values.astype(dtype)), train)
         real = len(targets.labels)
         real_signal = signal.map(lambda values: values[:real])
-        losses = self.head.loss(features[:real], real_signal, context.tables, targets, train)
+        losses = self.head.loss(
+            features[:real], real_signal, self._constant("tables"), targets, train
+        )
         if not self.decoy_kinds:
             return losses, jnp.zeros(len(windows))
         logits = self.decoy_dense(features)
@@ -174,15 +170,15 @@ def _build(
     return choices[name](data, **options)
 
 
-def build_network(
-    config: ConfigDict, channels: Sequence[str], num_classes: int, decoy_kinds: int = 0
-) -> Network:
+def build_network(config: ConfigDict, channels: Sequence[str], num_classes: int) -> Network:
     """The network that `config.encoder` and `config.head` describe."""
     return Network(
-        _build("encoder", ENCODERS, config.encoder, tuple(channels)),
+        OwnEncoder(tuple(channels), config.encoder.get("module"))
+        if config.encoder.name == OWN
+        else _build("encoder", ENCODERS, config.encoder, tuple(channels)),
         _build("head", HEADS, config.head, num_classes),
         tuple(config.centre),
-        decoy_kinds,
+        len(DECOY_KINDS) if config.decoys.share else 0,
         config.clip_g,
         config.train.freeze_encoder,
     )

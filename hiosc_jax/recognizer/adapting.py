@@ -4,10 +4,11 @@ import dataclasses
 import logging
 import re
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from hiosc_jax.data.enrolment import clips_of
 from hiosc_jax.data.recording import Recording, natural_key
@@ -17,16 +18,15 @@ from hiosc_jax.data.study import Study
 from hiosc_jax.data.window_set import matches
 from hiosc_jax.data.windows import cut_windows
 from hiosc_jax.errors import InputError, listed
+from hiosc_jax.recognizer.core import WindowModel
 from hiosc_jax.recognizer.profile import InputMonitor
 from hiosc_jax.recognizer.turning import find_turn
 from hiosc_jax.recognizer.wearer import MATCHED_QUANTILES, Examples, Wearer, Yardstick
 from hiosc_jax.scoring.personal import Space
 
-if TYPE_CHECKING:
-    from hiosc_jax.recognizer.model import Recognizer
-
 logger = logging.getLogger(__name__)
 
+_Model = TypeVar("_Model", bound=WindowModel)
 _MOST_EXAMPLES_A_CLASS = 100
 _ADVISED_S = 30
 _SUSPECT_SHARE = 0.8
@@ -38,11 +38,10 @@ _UNCALIBRATED = (
 # For a model that stored no yardstick: how far later windows lie beyond the examples' own scatter,
 # and how much that varies, in log distance.
 _ASSUMED_DRIFT = (0.2, 0.25)
-_NORMAL_QUANTILES = np.array([-2.05, -0.67, 0, 0.52, 0.84, 1.28, 1.48, 1.64, 1.88, 2.05, 2.33])
 
 
 def example_windows(
-    model: "Recognizer", study: Study, spans: pd.DataFrame
+    model: WindowModel, study: Study, spans: pd.DataFrame
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """The windows within labelled spans: `clip, subject, activity, start, end`, and their values.
 
@@ -63,7 +62,7 @@ def example_windows(
 
 
 def as_examples(
-    model: "Recognizer",
+    model: WindowModel,
     table: pd.DataFrame,
     values: np.ndarray,
     classes: Sequence[str],
@@ -85,7 +84,7 @@ def as_examples(
     )
 
 
-def _usable_spans(model: "Recognizer", study: Study) -> pd.DataFrame:
+def _usable_spans(model: WindowModel, study: Study) -> pd.DataFrame:
     spans = study.spans[study.spans["activity"] != ""]
     if spans.empty:
         raise InputError(
@@ -119,7 +118,7 @@ def _usable_spans(model: "Recognizer", study: Study) -> pd.DataFrame:
     return spans[~spans["activity"].isin(idle)]
 
 
-def _check_amounts(model: "Recognizer", spans: pd.DataFrame, table: pd.DataFrame) -> None:
+def _check_amounts(model: WindowModel, spans: pd.DataFrame, table: pd.DataFrame) -> None:
     longest_s = (spans["end"] - spans["start"]).groupby(spans["activity"]).max()
     if len(lost := longest_s.drop(table["activity"].unique())):
         needed_s = model.spec.shortest_s if model.spec.whole_s else model.window_s
@@ -132,7 +131,7 @@ def _check_amounts(model: "Recognizer", spans: pd.DataFrame, table: pd.DataFrame
         logger.warning(sentence)
 
 
-def _turned_back(model: "Recognizer", values: np.ndarray) -> np.ndarray:
+def _turned_back(model: WindowModel, values: np.ndarray) -> np.ndarray:
     """As later recordings will be, or the examples would not match them."""
     unturned = np.eye(len(model.channels), dtype=np.float32)
     finding = find_turn(model, values, unturned) if model.config.turn == "auto" else None
@@ -143,7 +142,7 @@ def _turned_back(model: "Recognizer", values: np.ndarray) -> np.ndarray:
     return values @ finding.matrix
 
 
-def _warn_of_wrong_labels(model: "Recognizer", table: pd.DataFrame, values: np.ndarray) -> None:
+def _warn_of_wrong_labels(model: WindowModel, table: pd.DataFrame, values: np.ndarray) -> None:
     verdicts = model.predict_windows(values)
     known = verdicts.p_value > model.false_alarm_rate
     seen = pd.Series(np.where(known, np.array(model.classes, object)[verdicts.probs.argmax(1)], ""))
@@ -156,7 +155,7 @@ def _warn_of_wrong_labels(model: "Recognizer", table: pd.DataFrame, values: np.n
             )
 
 
-def _assumed_yardstick(model: "Recognizer", space: Space, examples: Examples) -> Yardstick:
+def _assumed_yardstick(model: WindowModel, space: Space, examples: Examples) -> Yardstick:
     """For a model that stored none. It goes by the examples' own scatter."""
     scatter = np.concatenate([examples.log_scatter(space, k) for k in np.unique(examples.labels)])
     if not len(scatter):
@@ -172,7 +171,7 @@ def _assumed_yardstick(model: "Recognizer", space: Space, examples: Examples) ->
         scatter=np.array(-drift / spread),
         class_offsets=np.zeros(len(model.classes)),
         enrolled_s=np.array([_ADVISED_S]),
-        quantiles=np.tile(_NORMAL_QUANTILES, (1, 2, 1)),
+        quantiles=np.tile(ndtri(MATCHED_QUANTILES).round(2), (1, 2, 1)),
         targets=np.quantile(model.judge(1).calibration_scores, MATCHED_QUANTILES),
         mirror=np.ones(len(model.channels)),
     )
@@ -187,7 +186,7 @@ def _joined(earlier: Examples | None, examples: Examples) -> Examples:
     return examples.take(evenly_kept(examples.labels, shares))
 
 
-def with_examples(model: "Recognizer", table: pd.DataFrame, values: np.ndarray) -> "Recognizer":
+def with_examples(model: _Model, table: pd.DataFrame, values: np.ndarray) -> _Model:
     """`model`, adapted with the result of `example_windows`."""
     base, earlier = dataclasses.replace(model, wearer=None), model.wearer
     new = sorted(set(table["activity"]) - set(model.classes), key=natural_key)
@@ -213,7 +212,7 @@ def with_examples(model: "Recognizer", table: pd.DataFrame, values: np.ndarray) 
     return dataclasses.replace(model, wearer=wearer)
 
 
-def adapted(model: "Recognizer", pieces: Iterable[Recording]) -> "Recognizer":
+def adapted(model: _Model, pieces: Iterable[Recording]) -> _Model:
     """See `Recognizer.adapt`."""
     study = Study(
         (piece.select(model.channels) for piece in pieces), model.config.compute.memory_mb

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from scipy.special import log_softmax
@@ -80,10 +81,13 @@ class Evidence:
             return np.concatenate(list(self._chunks()))
         if "+" in name:
             return np.concatenate([self.values(part, fold) for part in name.split("+")], 1)
+        return self.outputs(fold)[name]
+
+    def outputs(self, fold: int) -> dict[str, Any]:
         if fold not in self._outputs:
             parts = [self.committees[fold].outputs(chunk) for chunk in self._chunks()]
             self._outputs[fold] = {key: np.concatenate([p[key] for p in parts]) for key in parts[0]}
-        return self._outputs[fold][name]
+        return self._outputs[fold]
 
     def log_probs(self, fold: int) -> np.ndarray:
         return log_softmax(self.values("logits", fold), axis=1)

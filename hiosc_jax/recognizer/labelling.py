@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,14 +10,12 @@ from hiosc_jax.data.recording import Recording
 from hiosc_jax.data.rotations import turn_text
 from hiosc_jax.data.windows import WindowCutter, Windows
 from hiosc_jax.errors import unknown_choice
+from hiosc_jax.recognizer.core import WindowModel
 from hiosc_jax.recognizer.profile import InputMonitor
 from hiosc_jax.recognizer.turning import TURN_MODES, find_turn
 from hiosc_jax.timeline.bouts import BoutFinder, join_bouts
 from hiosc_jax.timeline.moments import MomentFinder, Scored
 from hiosc_jax.timeline.table import Decisions, timeline_rows
-
-if TYPE_CHECKING:
-    from hiosc_jax.recognizer.model import Recognizer
 
 # A turn is judged on this many steps of a stored recording at a time: two hours at 5 s.
 _TURN_STEPS = 1440
@@ -43,7 +40,7 @@ class Labeller:
 
     def __init__(
         self,
-        model: "Recognizer",
+        model: WindowModel,
         false_alarm_rate: float,
         turn: str | None = None,
         *,

@@ -1,156 +1,38 @@
 """The fitted whole, which labels recordings."""
 
-import dataclasses
-import functools
 import html
-import logging
-from collections.abc import Iterable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 import pandas as pd
-from ml_collections import ConfigDict
-from threadpoolctl import ThreadpoolController
 
-from hiosc_jax.data.channels import LARGEST_SAMPLE
+from hiosc_jax.config import given
 from hiosc_jax.data.recording import Recording
 from hiosc_jax.data.sources import read_pieces
 from hiosc_jax.data.window_set import no_windows_message
-from hiosc_jax.data.windows import WindowSpec
 from hiosc_jax.errors import InputError
 from hiosc_jax.files import PathLike
-from hiosc_jax.hierarchy import Tree, stopping_nodes
+from hiosc_jax.recognizer import storage
 from hiosc_jax.recognizer.adapting import adapted
-from hiosc_jax.recognizer.detector import Detector
-from hiosc_jax.recognizer.evidence import Evidence
+from hiosc_jax.recognizer.core import SHORTEST_SHARE, WindowModel
 from hiosc_jax.recognizer.labelling import Labeller
-from hiosc_jax.recognizer.profile import Profile
 from hiosc_jax.recognizer.stream import Stream
-from hiosc_jax.recognizer.wearer import Wearer, Yardstick
-from hiosc_jax.scoring.calibration import check_false_alarm_rate, p_values
-from hiosc_jax.scoring.classifiers import Classifier
-from hiosc_jax.scoring.voting import vote
-from hiosc_jax.timeline.bouts import Judge, join_bouts
-from hiosc_jax.timeline.moments import Rule
-from hiosc_jax.timeline.table import Decisions, Verdicts, join_timelines
-from hiosc_jax.training.inference import Committee, batches
-
-logger = logging.getLogger(__name__)
-
-_CHUNK_WINDOWS = 256
-_THREADS = 2
-# A recording must fill this share of a window to be worth labelling.
-SHORTEST_SHARE = 1 / 4
-_jitted_stopping_nodes = jax.jit(stopping_nodes)
+from hiosc_jax.recognizer.wearer import Wearer
+from hiosc_jax.timeline.bouts import join_bouts
+from hiosc_jax.timeline.table import Decisions, join_timelines
+from hiosc_jax.training.inference import joint_outputs
 
 
-@functools.cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
+class Embeddings(NamedTuple):
+    """`embedding` is `[windows, features]`, and `logits` `[windows, trained classes]`."""
+
+    embedding: np.ndarray
+    logits: np.ndarray
 
 
-def floored_log(probs: np.ndarray) -> np.ndarray:
-    return np.log(np.maximum(probs, 1e-30)).astype(np.float32)
-
-
-def stopped_at(
-    log_probs: np.ndarray, labels: np.ndarray, tree: Tree, thresholds: np.ndarray
-) -> np.ndarray:
-    """`stopping_nodes` for any number of windows, without compiling for each number."""
-    pairs = zip(batches(log_probs), batches(labels), strict=True)
-    nodes = [_jitted_stopping_nodes(batch, tree.paths, thresholds, own) for batch, own in pairs]
-    return np.concatenate(nodes)[: len(labels)]
-
-
-@dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Recognizer:
-    """Names known activities and flags the rest. `fit` and `load` make one.
-
-    Attributes:
-      config: The resolved recipe.
-      channels: The channels that it needs, in order.
-      trained_tree: The hierarchy of the classes that it was trained on.
-      notes: Caveats from training, such as an optimistic false-alarm rate.
-      moment_scores: Those of held-out people's known time, sorted. Without them, bouts go by the
-        windows' threshold, which flags less than the rate.
-      person_rates: The share of each held-out person's known time that was flagged, sorted.
-      yardstick: What `adapt` needs of the training people.
-      wearer: What `adapt` learnt.
-    """
-
-    config: ConfigDict
-    spec: WindowSpec
-    channels: tuple[str, ...]
-    trained_tree: Tree
-    committees: tuple[Committee, ...]
-    classifier: Classifier | None
-    vote_weights: np.ndarray
-    detector: Detector
-    thresholds: np.ndarray
-    profile: Profile
-    notes: tuple[str, ...]
-    seed: int
-    moment_scores: np.ndarray | None = None
-    person_rates: tuple[float, ...] = ()
-    yardstick: Yardstick | None = None
-    wearer: Wearer | None = None
-    # For calibration and evaluation alone, and not saved.
-    fold_models: tuple["Recognizer", ...] = ()
-    compared: Mapping[str, Detector] = dataclasses.field(default_factory=dict)
-    held_out_log_probs: np.ndarray | None = None
-    training_accuracy: float = np.nan
-
-    @functools.cached_property
-    def tree(self) -> Tree:
-        """The hierarchy of its classes."""
-        tree = self.trained_tree
-        if self.wearer is not None:
-            for name, beside in zip(self.wearer.new_classes, self.wearer.beside, strict=True):
-                tree = tree.with_class(name, beside)
-        return tree
-
-    @property
-    def classes(self) -> tuple[str, ...]:
-        return self.tree.classes
-
-    @property
-    def recipe(self) -> str:
-        return self.config.name
-
-    @property
-    def window_s(self) -> float:
-        return self.spec.window_s
-
-    @property
-    def step_s(self) -> float:
-        return self.spec.step_s
-
-    @property
-    def rate_hz(self) -> float:
-        """The rate that input is resampled to."""
-        return self.spec.rate_hz
-
-    @property
-    def false_alarm_rate(self) -> float:
-        return self.config.false_alarm_rate
-
-    @property
-    def rule(self) -> Rule:
-        tick_s = self.spec.tick_s
-        # A recipe that raises alarms is after brief events, which smoothing would remove.
-        reach = 0 if self.config.alarm_gap_s else round(self.window_s / tick_s)
-        return Rule(tick_s, reach, self.detector.spread)
-
-    def judge(self, false_alarm_rate: float) -> Judge:
-        def resembles(probs: np.ndarray) -> np.ndarray:
-            nodes = self.stopping_nodes(probs) if len(probs) else np.empty(0, int)
-            return np.array(self.tree.node_names, object)[nodes]
-
-        own = self.moment_scores
-        scores = self.detector.calibration_scores if own is None else own
-        return Judge(self.classes, scores, false_alarm_rate, resembles)
+class Recognizer(WindowModel):
+    """Names known activities and flags the rest. `fit` and `load` make one."""
 
     def predict_bouts(
         self, recordings: Any, *, false_alarm_rate: float | None = None, turn: str | None = None
@@ -178,22 +60,23 @@ class Recognizer:
         )
         return join_timelines([block.timeline for block in blocks])
 
-    def predict_windows(self, windows: np.ndarray) -> Verdicts:
-        """Judges `[batch, time, channels]` windows that are already in SI units at `rate_hz`."""
-        windows = np.asarray(windows, np.float32)
-        expected = (self.spec.length, len(self.channels))
-        if windows.shape[1:] != expected or not len(windows) or not np.isfinite(windows).all():
-            raise InputError(
-                f"The windows have shape {windows.shape}, but must be finite numbers of shape "
-                f"[batch, {expected[0]}, {expected[1]}]. `predict` takes recordings of any length."
-            )
-        chunks = np.split(windows, range(_CHUNK_WINDOWS, len(windows), _CHUNK_WINDOWS))
-        if len(chunks) == 1:
-            return self.verdicts(self.evidence(windows))
-        # NumPy keeps to one core but lets another thread run, with which BLAS's own would fight.
-        with _blas().limit(limits=1), ThreadPoolExecutor(_THREADS) as pool:
-            parts = list(pool.map(lambda chunk: self.verdicts(self.evidence(chunk)), chunks))
-        return Verdicts(*map(np.concatenate, zip(*parts, strict=True)))
+    def embed(self, recordings: Any, *, turn: str | None = None) -> Embeddings:
+        """What the networks make of each window: a row for each of `predict`, NaN without data.
+
+        Several networks' embeddings are joined, and their logits averaged as probabilities.
+        """
+        if not self.committees:
+            raise InputError(f"The recipe {self.recipe} has no network. Train one with an encoder.")
+        parts = []
+        for block in self.decisions(read_pieces(recordings), turn=turn, bouts=False):
+            if len(block.windows):
+                evidence = self.evidence(np.nan_to_num(block.windows))
+                joint = joint_outputs([evidence.outputs(n) for n in range(len(self.committees))])
+                valid = np.isfinite(block.windows).all((1, 2))[:, None]
+                parts.append([np.where(valid, joint[name], np.nan) for name in Embeddings._fields])
+        if not parts:
+            raise InputError(f"Nothing to embed. Pass {self.window_s:g} s or more of signal.")
+        return Embeddings(*map(np.concatenate, zip(*parts, strict=True)))
 
     def stream(
         self,
@@ -223,9 +106,7 @@ class Recognizer:
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
         """Writes a model folder, whole or not at all."""
-        from hiosc_jax.recognizer.storage import save  # It builds on this module.
-
-        save(self, folder, overwrite)
+        storage.save(self, folder, overwrite)
 
     def decisions(
         self,
@@ -243,54 +124,6 @@ class Recognizer:
             raise InputError(
                 f"Nothing to label. {no_windows_message(self.spec, labeller.monitor.longest_s)}"
             )
-
-    def checked_rate(self, false_alarm_rate: float | None) -> float:
-        rate = self.false_alarm_rate if false_alarm_rate is None else false_alarm_rate
-        count = len(self.detector.calibration_scores)
-        if check_false_alarm_rate(rate) < 1 / (count + 1):
-            logger.warning(
-                f"No window can be flagged at a false-alarm rate of {rate:g}, as the model was "
-                f"calibrated on only {count} windows. Use a rate above {1 / count:.2g}, or train "
-                "on more data."
-            )
-        return rate
-
-    def evidence(self, windows: np.ndarray) -> Evidence:
-        windows = windows.clip(-LARGEST_SAMPLE, LARGEST_SAMPLE)
-        return Evidence.of_array(windows, self.channels, self.rate_hz, self.committees)
-
-    def verdicts(self, evidence: Evidence) -> Verdicts:
-        probs = vote(
-            evidence.votes(self.classifier, self.config.classifier.features), self.vote_weights
-        )
-        scores = self.detector.scores(evidence, self.trained_tree, probs)
-        if self.wearer is not None:
-            space = self.wearer.yardstick.space
-            places = space.place(evidence.values("rich"), evidence.values("levels"))
-            probs, scores = self.wearer.revise(places, probs, scores)
-        p_value = p_values(scores, self.detector.calibration_scores)
-        return Verdicts(probs, scores, p_value, self.stopping_nodes(probs))
-
-    @functools.cached_property
-    def _node_thresholds(self) -> np.ndarray:
-        """A fork that adapting added takes the usual threshold, and the others keep theirs."""
-        old, new = self.trained_tree, self.tree
-        if new is old:
-            return self.thresholds
-        forks = self.thresholds[len(old.classes) : len(old.parents)]
-        thresholds = np.full(2 * len(new.classes) - 1, np.median(forks) if len(forks) else np.inf)
-        for node in range(len(old.classes), len(old.parents)):
-            lowest = new.paths.on_path[list(old.leaves_under(node))].all(0).argmax()
-            thresholds[lowest] = self.thresholds[node]
-        return thresholds.astype(np.float32)
-
-    def stopping_nodes(self, probs: np.ndarray) -> np.ndarray:
-        return stopped_at(floored_log(probs), probs.argmax(1), self.tree, self._node_thresholds)
-
-    def describe_windows(self, windows: np.ndarray) -> np.ndarray:
-        """`[batch, features]` in which alike movements lie close, for grouping unknowns."""
-        features = self.evidence(windows).values("rich")
-        return (features - self.profile.feature_mean) / self.profile.feature_scale
 
     def _examples_text(self, wearer: Wearer) -> str:
         return ", ".join(
@@ -330,3 +163,12 @@ class Recognizer:
         body = "".join(f"<tr>{row}</tr>" for row in rows)
         no_maths = "tex2jax_ignore mathjax_ignore"  # Or a notebook would typeset a label `$x$`.
         return f'<table class="{no_maths}"><caption>Recognizer</caption>{body}</table>'
+
+
+def load(folder: PathLike, *, encoder: Any = None, scorer: Any = None) -> Recognizer:
+    """Reads the folder that `Recognizer.save` or `hiosc train` wrote, and runs no code from it.
+
+    So a model that was fitted with your own `encoder` or `scorer` must be handed it again, unless
+    the scorer is one of scikit-learn's outlier detectors.
+    """
+    return storage.restore(Recognizer, folder, given(encoder=encoder, scorer=scorer))

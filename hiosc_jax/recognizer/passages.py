@@ -1,18 +1,15 @@
 """Signal that is scored once, and then judged by several versions of a model."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from hiosc_jax.data.recording import Recording
 from hiosc_jax.data.windows import cut_windows
+from hiosc_jax.recognizer.core import WindowModel
 from hiosc_jax.timeline.bouts import BoutFinder, join_bouts
 from hiosc_jax.timeline.moments import MomentFinder, Rule, Scored
-
-if TYPE_CHECKING:
-    from hiosc_jax.recognizer.model import Recognizer
 
 
 class Passages:
@@ -23,7 +20,7 @@ class Passages:
       evidence: What `model`'s networks and the engineered features say of them.
     """
 
-    def __init__(self, model: "Recognizer", pieces: Iterable[Recording]) -> None:
+    def __init__(self, model: WindowModel, pieces: Iterable[Recording]) -> None:
         blocks = list(cut_windows(pieces, model.spec, model.channels, dense=True))
         names = [block.recording for block in blocks for _ in range(block.valid.sum())]
         start_s, end_s, values = (
@@ -44,7 +41,7 @@ class Passages:
             for name, own in spans.groupby("recording").indices.items()
         }
 
-    def bouts(self, model: "Recognizer") -> pd.DataFrame:
+    def bouts(self, model: WindowModel) -> pd.DataFrame:
         """As `predict_bouts` with `turn="off"`, for the same model or an adapted one."""
         verdicts, judge = model.verdicts(self.evidence), model.judge(model.false_alarm_rate)
         found = self.moments(model.rule, verdicts.unknown_score, verdicts.probs)

@@ -3,31 +3,36 @@
 import dataclasses
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+from flax.errors import FlaxError
 from flax.traverse_util import flatten_dict, unflatten_dict
+from ml_collections import ConfigDict
 
 import hiosc_jax
-from hiosc_jax.config import config_from
+from hiosc_jax.config import config_from, load_config, own_parts
 from hiosc_jax.data.channels import units_of
 from hiosc_jax.data.windows import WindowSpec
 from hiosc_jax.errors import InputError
 from hiosc_jax.files import PathLike, atomic_folder, check_writable_folder, file_sha256, write_json
 from hiosc_jax.hierarchy import Tree
-from hiosc_jax.models.network import Context, Network, options_of
+from hiosc_jax.models.network import CONSTANTS, build_network, options_of
+from hiosc_jax.own_code import OWN, described
+from hiosc_jax.recognizer.core import WindowModel
 from hiosc_jax.recognizer.detector import Detector, Part
-from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.recognizer.profile import Profile
 from hiosc_jax.recognizer.terms import Term
 from hiosc_jax.recognizer.wearer import Examples, Wearer, Yardstick
 from hiosc_jax.scoring.classifiers import CLASSIFIERS
 from hiosc_jax.scoring.fusion import CommonScale
+from hiosc_jax.scoring.own import detector_from
 from hiosc_jax.scoring.personal import Space
 from hiosc_jax.training.checkpoints import load_arrays, save_arrays
 from hiosc_jax.training.inference import Committee
-from hiosc_jax.training.members import Epoch, Trained, recipe_network
+from hiosc_jax.training.members import CurvePoint, Trained
 
+_Model = TypeVar("_Model", bound=WindowModel)
 FORMAT_VERSION = 2
 _MANIFEST, _CHECKPOINT, _ARRAYS = "model.json", "checkpoint", "scorers.npz"
 _WEARER_FACTS = ("new_classes", "beside", "calibrated")
@@ -48,16 +53,26 @@ def check_model_destination(folder: PathLike, overwrite: bool) -> Path:
     return path
 
 
-def _resolved_config(model: Recognizer) -> dict[str, Any]:
+def _resolved_config(model: WindowModel) -> dict[str, Any]:
     """With every option spelt out, so that a later change of a default cannot alter the model."""
     config = model.config.to_dict()
     for committee in model.committees[:1]:
-        config["encoder"].update(options_of(committee.network.encoder))
-        config["head"].update(options_of(committee.network.head))
+        for part in ("encoder", "head"):
+            options = options_of(getattr(committee.network, part)).items()
+            # One that JSON cannot hold, such as a dtype, keeps its default.
+            config[part] |= {k: v for k, v in options if isinstance(v, int | float | str | tuple)}
     return config
 
 
-def _manifest(model: Recognizer) -> dict[str, Any]:
+def _probe(model: WindowModel) -> np.ndarray:
+    """The embedding of one fixed window, by which a user's encoder is known again."""
+    [committee, *_], shape = model.committees, (1, model.spec.length, len(model.channels))
+    signal = np.sin(np.arange(np.prod(shape)).reshape(shape) ** 1.5)
+    window = committee.constants[0]["mean"] + committee.constants[0]["scale"] * signal
+    return committee.outputs(window.astype(np.float32))["embedding"]
+
+
+def _manifest(model: WindowModel) -> dict[str, Any]:
     return {
         "format_version": FORMAT_VERSION,
         "written_by": f"hiosc_jax {hiosc_jax.__version__}",
@@ -80,11 +95,11 @@ def _manifest(model: Recognizer) -> dict[str, Any]:
         "folds": [
             [
                 {
-                    "normalisation": {"mean": member.context.mean, "scale": member.context.scale},
-                    "length": member.context.length,
+                    "normalisation": {"mean": constants["mean"], "scale": constants["scale"]},
+                    "length": constants["length"],
                     "history": member.history,
                 }
-                for member in committee.members
+                for member, constants in zip(committee.members, committee.constants, strict=True)
             ]
             for committee in model.committees
         ],
@@ -103,7 +118,7 @@ def _manifest(model: Recognizer) -> dict[str, Any]:
     }
 
 
-def save(model: Recognizer, folder: PathLike, overwrite: bool) -> None:
+def save(model: WindowModel, folder: PathLike, overwrite: bool) -> None:
     path = check_model_destination(folder, overwrite)
     arrays: dict[str, Any] = {
         "calibration_scores": model.detector.calibration_scores,
@@ -113,13 +128,18 @@ def save(model: Recognizer, folder: PathLike, overwrite: bool) -> None:
         arrays["moment_scores"] = model.moment_scores
     if stick := (model.wearer.yardstick if model.wearer else model.yardstick):
         arrays["yardstick"] = stick._asdict() | {"space": stick.space._asdict()}
+    if model.config.encoder.name == OWN:
+        arrays["probe"] = _probe(model)
     if model.wearer:
         arrays["examples"] = model.wearer.examples._asdict()
     for n, part in enumerate(model.detector.parts):
         for fold, scorer in enumerate(part.term.scorers):
             arrays[f"term{n}_{fold}"] = scorer.state()
     weights = {
-        f"member{fold}_{n}": {"variables": member.variables, "tables": member.context.tables}
+        f"member{fold}_{n}": {
+            "variables": {k: v for k, v in member.variables.items() if k != CONSTANTS},
+            "tables": committee.constants[n]["tables"],
+        }
         for fold, committee in enumerate(model.committees)
         for n, member in enumerate(committee.members)
     }
@@ -129,9 +149,9 @@ def save(model: Recognizer, folder: PathLike, overwrite: bool) -> None:
         np.savez(scratch / _ARRAYS, **flatten_dict(arrays, sep="/"))
         files = sorted(file for file in scratch.rglob("*") if file.is_file())
         digests = {file.relative_to(scratch).as_posix(): file_sha256(file).hex() for file in files}
-        write_json(scratch / _MANIFEST, {**_manifest(model), "sha256": digests})
+        write_json(scratch / _MANIFEST, {**_manifest(model), "sha256": digests}, described)
         try:
-            load(scratch)
+            restore(WindowModel, scratch, own_parts(model.config))
         except (InputError, OSError) as error:
             raise InputError(
                 f"The model was not saved, since it could not be read back; {folder} is as it "
@@ -162,21 +182,36 @@ def _read_manifest(path: Path) -> dict[str, Any]:
     return manifest
 
 
-def _committees(
-    path: Path, manifest: dict[str, Any], network: Network | None
-) -> tuple[Committee, ...]:
-    if network is None:
+def _with_own_parts(config: ConfigDict, handed: dict[str, Any]) -> ConfigDict:
+    """Puts the user's objects in place of their stored descriptions."""
+    parts = {}
+    for name, description in own_parts(config).items():
+        parts[name] = handed.get(name, detector_from(description) if name == "scorer" else None)
+        if parts[name] is None or (
+            name == "scorer" in handed and described(parts[name]) != description
+        ):
+            raise InputError(
+                f"The model has your own {name}, {description}. Hand it the same: `load(folder, "
+                f"{name}=...)`, or --config with the recipe file that it was trained with."
+            )
+    return load_config(config, parts)
+
+
+def _committees(path: Path, manifest: dict[str, Any], config: ConfigDict) -> tuple[Committee, ...]:
+    if not manifest["folds"]:
         return ()
+    network = build_network(config, manifest["channels"], len(manifest["classes"]))
     weights = load_arrays(path / _CHECKPOINT)
 
     def member(name: str, entry: dict[str, Any]) -> Trained:
-        mean, scale = (
-            np.array(entry["normalisation"][key], np.float32) for key in ("mean", "scale")
-        )
-        length = None if entry["length"] is None else np.int32(entry["length"])
-        context = Context(mean, scale, length, weights[name].get("tables", {}))
-        history = [(step, *np.array(losses, float).tolist()) for step, *losses in entry["history"]]
-        return Trained(weights[name]["variables"], context, tuple(map(Epoch._make, history)))
+        constants: dict[str, Any] = {k: np.float32(v) for k, v in entry["normalisation"].items()}
+        constants["length"] = None if entry["length"] is None else np.int32(entry["length"])
+        constants["tables"] = weights[name].get("tables", {})
+        history = [
+            CurvePoint(step, *np.array(losses, float).tolist())
+            for step, *losses in entry["history"]
+        ]
+        return Trained(weights[name]["variables"] | {CONSTANTS: constants}, tuple(history))
 
     return tuple(
         Committee(network, [member(f"member{fold}_{n}", entry) for n, entry in enumerate(entries)])
@@ -184,8 +219,10 @@ def _committees(
     )
 
 
-def _part(number: int, entry: dict[str, Any], arrays: dict[str, Any]) -> Part:
+def _part(number: int, entry: dict[str, Any], arrays: dict[str, Any], config: ConfigDict) -> Part:
     term = Term(entry["text"], entry["source"], entry["options"])
+    if term.name == OWN:
+        term.options["scorer"] = own_parts(config)["scorer"]
     scorers = [
         term.new_scorer().load_state(arrays[f"term{number}_{n}"]) for n in range(entry["scorers"])
     ]
@@ -204,20 +241,32 @@ def _adaptation(facts: dict[str, Any] | None, arrays: dict[str, Any]) -> dict[st
     return {"yardstick": stick if calibrated else None, "wearer": wearer}
 
 
-def _restore(path: Path) -> Recognizer:
+def _gives(model: WindowModel, probe: np.ndarray) -> bool:
+    try:
+        return np.allclose(_probe(model), probe, atol=0.02 * np.abs(probe).max())
+    except (FlaxError, ValueError):  # Its weights or its output have other shapes.
+        return False
+
+
+def _restore(kind: type[_Model], path: Path, handed: dict[str, Any]) -> _Model:
     manifest = _read_manifest(path)
-    config, channels = config_from(manifest["config"]), tuple(manifest["channels"])
+    config, channels = (
+        _with_own_parts(config_from(manifest["config"]), handed),
+        tuple(manifest["channels"]),
+    )
     tree = Tree(manifest["classes"], manifest["tree"]["parents"], manifest["tree"]["heights"])
     with np.load(path / _ARRAYS, allow_pickle=False) as stored:
         arrays = unflatten_dict(dict(stored), sep="/")
     classifier = CLASSIFIERS.get(config.classifier.name)
-    parts = tuple(_part(number, entry, arrays) for number, entry in enumerate(manifest["terms"]))
-    model = Recognizer(
+    parts = tuple(
+        _part(number, entry, arrays, config) for number, entry in enumerate(manifest["terms"])
+    )
+    model = kind(
         config=config,
         spec=WindowSpec(*(manifest[field.name] for field in dataclasses.fields(WindowSpec))),
         channels=channels,
         trained_tree=tree,
-        committees=_committees(path, manifest, recipe_network(config, channels, len(tree.classes))),
+        committees=_committees(path, manifest, config),
         classifier=None if classifier is None else classifier(**arrays["classifier"]),
         vote_weights=np.array(manifest["vote_weights"], float),
         detector=Detector(
@@ -231,17 +280,22 @@ def _restore(path: Path) -> Recognizer:
         person_rates=tuple(manifest["person_rates"]),
         **_adaptation(manifest["wearer"], arrays),
     )
+    if "probe" in arrays and not _gives(model, arrays["probe"]):
+        raise InputError(
+            f"The encoder does not give what the model's own did. Hand it that one, with its code "
+            f"as it was: {manifest['config']['encoder']['module']}."
+        )
     # Finds, while it can still be called damage, a manifest that does not match the arrays.
     # It takes a few windows, so as to compile the batch that predicting will need.
     model.predict_windows(np.zeros((8, model.spec.length, len(channels))))
     return model
 
 
-def load(folder: PathLike) -> Recognizer:
-    """Reads the folder that `Recognizer.save` or `hiosc train` wrote."""
+def restore(kind: type[_Model], folder: PathLike, handed: dict[str, Any]) -> _Model:
+    """Reads a model as a `kind`, with the user's own parts that were `handed` in."""
     path = Path(folder).expanduser()
     try:
-        return _restore(path)
+        return _restore(kind, path, handed)
     except (InputError, OSError, MemoryError):
         raise
     except Exception as error:

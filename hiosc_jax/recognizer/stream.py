@@ -1,7 +1,6 @@
 """Labels a live signal in constant memory."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,12 +9,10 @@ from numpy.typing import ArrayLike
 from hiosc_jax.data.recording import Recording
 from hiosc_jax.data.resampling import longest_hole_s
 from hiosc_jax.errors import InputError, listed
+from hiosc_jax.recognizer.core import WindowModel
 from hiosc_jax.recognizer.labelling import Labeller
 from hiosc_jax.timeline.bouts import join_bouts
 from hiosc_jax.timeline.table import Decisions, join_timelines
-
-if TYPE_CHECKING:
-    from hiosc_jax.recognizer.model import Recognizer
 
 _NAME = "stream"
 
@@ -25,7 +22,7 @@ class Stream:
 
     def __init__(
         self,
-        model: "Recognizer",
+        model: WindowModel,
         rate_hz: float,
         false_alarm_rate: float,
         turn: str | None,

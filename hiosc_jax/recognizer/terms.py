@@ -12,8 +12,10 @@ from hiosc_jax.data.features import FEATURE_KINDS
 from hiosc_jax.errors import InputError, unknown_choice
 from hiosc_jax.hierarchy import Tree, mean_path_entropy
 from hiosc_jax.models.network import Network
+from hiosc_jax.own_code import OWN
 from hiosc_jax.recognizer.evidence import Evidence
 from hiosc_jax.scoring.base import Scorer
+from hiosc_jax.scoring.own import OwnScorer
 from hiosc_jax.scoring.registry import SCORERS, make_scorer
 from hiosc_jax.training.inference import batches
 
@@ -49,14 +51,18 @@ class Term:
 
     @property
     def needs_fitting(self) -> bool:
-        return self.name in SCORERS
+        return self.name in (*SCORERS, OWN)
 
     @property
     def on_features(self) -> bool:
         return self.source in FEATURE_KINDS
 
     def new_scorer(self) -> Scorer:
-        return make_scorer(self.name, **self.options)
+        return (
+            OwnScorer(**self.options)
+            if self.name == OWN
+            else make_scorer(self.name, **self.options)
+        )
 
     def scores(self, evidence: Evidence, tree: Tree) -> np.ndarray:
         """`[folds, windows]`; one row if it was fitted on everyone."""
@@ -79,9 +85,14 @@ class Term:
 
 def _scorer_term(text: str, chosen: dict[str, Any], num_classes: int) -> Term:
     name, _, source = text.partition(":")
-    kind = SCORERS[name]
     if source and source not in _INPUTS:
         raise unknown_choice("scorer input", source, _INPUTS)
+    if name == OWN:
+        scorer = OwnScorer(scorer=chosen.get("scorer")).scorer
+        return Term(
+            text, source or getattr(scorer, "default_input", "embedding"), {"scorer": scorer}
+        )
+    kind = SCORERS[name]
     if source and kind.needs_logits and source != kind.default_input:
         raise InputError(f"The scorer {name} works only on {kind.default_input}. Write `{name}`.")
     source = source or kind.default_input
@@ -101,12 +112,12 @@ def resolve_term(text: str, config: ConfigDict, network: Network | None, num_cla
     direct = {**_DIRECT, **{score: {} for score in (network.scores if network else ())}}
     options = config.scorer_options.to_dict()
     for named in (name, *options):
-        if named not in SCORERS and named not in direct:
+        if named not in (*SCORERS, OWN, *direct):
             raise unknown_choice("scorer", named, [*SCORERS, *direct])
     chosen = options.get(name, {})
     if not isinstance(chosen, dict):
         raise InputError(f"Name the option to set, as in scorer_options.{name}.OPTION=VALUE.")
-    if name in SCORERS:
+    if name in (*SCORERS, OWN):
         term = _scorer_term(text, chosen, num_classes)
     elif text != name:
         raise InputError(f"The scorer {name} takes no input. Write `{name}`.")

@@ -4,16 +4,14 @@ Some rotation makes almost any one posture or movement look known. So the eviden
 if a single rotation explains several activities at once.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from hiosc_jax.data.channels import sensors_of
 from hiosc_jax.data.rotations import SQUARE_TURNS, turn_matrix, turn_text, turnable_devices
-
-if TYPE_CHECKING:
-    from hiosc_jax.recognizer.model import Recognizer
+from hiosc_jax.recognizer.core import WindowModel
 
 TURN_MODES = ("auto", "warn", "off")
 _SAMPLE_WINDOWS = 48
@@ -46,7 +44,7 @@ def _spread_out(windows: np.ndarray, most: int) -> np.ndarray:
     return windows[(2 * np.arange(count) + 1) * len(windows) // (2 * count)]
 
 
-def _oddness(model: "Recognizer", windows: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+def _oddness(model: WindowModel, windows: np.ndarray, matrices: np.ndarray) -> np.ndarray:
     """`[matrices]`: the mean score, tamed so that a truly unknown part cannot decide it."""
     turned = (windows[None] @ matrices[:, None]).reshape(-1, *windows.shape[1:])
     scores = model.predict_windows(turned).unknown_score.reshape(len(matrices), -1)
@@ -55,7 +53,7 @@ def _oddness(model: "Recognizer", windows: np.ndarray, matrices: np.ndarray) -> 
 
 
 def _best(
-    model: "Recognizer",
+    model: WindowModel,
     windows: np.ndarray,
     matrix: np.ndarray,
     rotations: np.ndarray,
@@ -75,7 +73,7 @@ def _nudges(step_deg: float) -> np.ndarray:
 
 
 def _activities_explained(
-    model: "Recognizer", windows: np.ndarray, known: np.ndarray, closest: np.ndarray
+    model: WindowModel, windows: np.ndarray, known: np.ndarray, closest: np.ndarray
 ) -> int:
     """How many classes the `known` windows keep to for a while; none if all of them are still."""
     columns = [c for s in sensors_of(model.channels) if s.kind.endswith("acc") for c in s.columns]
@@ -84,7 +82,7 @@ def _activities_explained(
     return len(set(closest[lasting])) if (lasting & (moving | (not columns))).any() else 0
 
 
-def _refined(model: "Recognizer", windows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+def _refined(model: WindowModel, windows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     """No device is turned by exactly a quarter, and postures differ by as little as 15 degrees."""
     unturned = np.eye(len(matrix))
     turned = [
@@ -102,7 +100,7 @@ def _refined(model: "Recognizer", windows: np.ndarray, matrix: np.ndarray) -> np
     return matrix
 
 
-def find_turn(model: "Recognizer", windows: np.ndarray, current: np.ndarray) -> Finding | None:
+def find_turn(model: WindowModel, windows: np.ndarray, current: np.ndarray) -> Finding | None:
     """Looks for a better turn than `current` for `[n, time, channels]`, in order of time."""
     devices, windows = list(turnable_devices(model.channels)), _spread_out(windows, _SAMPLE_WINDOWS)
 

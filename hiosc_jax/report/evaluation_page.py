@@ -9,7 +9,7 @@ from hiosc_jax.config import flatten
 from hiosc_jax.evaluation.results import METHOD, Evaluation, main_metric, mean_by_method, unadapted
 from hiosc_jax.hierarchy import Tree
 from hiosc_jax.report import evaluation_plots as plots
-from hiosc_jax.report.evaluation_tables import Table
+from hiosc_jax.report.evaluation_tables import ResultTable
 from hiosc_jax.report.page import render_page
 from hiosc_jax.report.tree_plot import plot_tree
 
@@ -70,7 +70,7 @@ def _plots(evaluation: Evaluation, methods: list[tuple[str, str]], rate: float) 
     return shown
 
 
-def evaluation_page(evaluation: Evaluation, tables: list[Table]) -> str:
+def evaluation_page(evaluation: Evaluation, tables: list[ResultTable]) -> str:
     results, means = evaluation.results, mean_by_method(evaluation.results)
     methods = _ranked_methods(evaluation, means)
     config, scorer = methods[0] if methods else means.index[0]

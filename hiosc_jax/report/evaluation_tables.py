@@ -72,7 +72,7 @@ class Cell(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class Table:
+class ResultTable:
     """Each of `rows` is a name, and a cell for every column after the first."""
 
     title: str
@@ -107,7 +107,7 @@ def _compared(results: pd.DataFrame, metric: str, names: pd.Series) -> dict[str,
     return cells
 
 
-def _by_unknown(results: pd.DataFrame, metric: str, names: pd.Series) -> Table:
+def _by_unknown(results: pd.DataFrame, metric: str, names: pd.Series) -> ResultTable:
     groups = results.groupby("unknown", sort=False)
     columns = [(name or "closed set", _compared(rows, metric, names)) for name, rows in groups]
     caption = "Mean ± standard deviation over subject folds, after averaging seeds."
@@ -125,17 +125,21 @@ def _by_unknown(results: pd.DataFrame, metric: str, names: pd.Series) -> Table:
     titles, methods = [name for name, _ in columns], names.tolist()
     grid = [[cells.get(method, Cell("–")) for _, cells in columns] for method in methods]
     if len(titles) <= len(methods) or len(titles) == 1:
-        return Table(title, caption, ["Method", *titles], list(zip(methods, grid, strict=True)))
+        return ResultTable(
+            title, caption, ["Method", *titles], list(zip(methods, grid, strict=True))
+        )
     turned = map(list, zip(*grid, strict=True))
-    return Table(title, caption, ["Unknown", *methods], list(zip(titles, turned, strict=True)))
+    return ResultTable(
+        title, caption, ["Unknown", *methods], list(zip(titles, turned, strict=True))
+    )
 
 
-def _numbers(title: str, caption: str, corner: str, values: pd.DataFrame) -> Table:
+def _numbers(title: str, caption: str, corner: str, values: pd.DataFrame) -> ResultTable:
     rows = [(str(name), [Cell(_number(v)) for v in row]) for name, row in values.iterrows()]
-    return Table(title, caption, [corner, *values.columns], rows)
+    return ResultTable(title, caption, [corner, *values.columns], rows)
 
 
-def _all_metrics(results: pd.DataFrame, names: pd.Series) -> Table:
+def _all_metrics(results: pd.DataFrame, names: pd.Series) -> ResultTable:
     means = (
         mean_by_method(results)
         .reindex(index=names.index, columns=list(_TITLES))
@@ -158,7 +162,7 @@ def _over_folds(values: pd.Series) -> Cell:
     return Cell(_number(values.mean(), digits) + spread + unit * bool(values.count()))
 
 
-def _by_time(results: pd.DataFrame, names: pd.Series) -> Table | None:
+def _by_time(results: pd.DataFrame, names: pd.Series) -> ResultTable | None:
     judged = results.dropna(subset="judged_on") if "judged_on" in results else results[:0]
     if judged.empty:
         return None
@@ -171,10 +175,12 @@ def _by_time(results: pd.DataFrame, names: pd.Series) -> Table | None:
         f"Bouts on {' and '.join(judged.judged_on.unique())}: mean ± standard deviation over "
         "subject folds. Flagged time is not named rightly, and a bout is caught if half of it is."
     )
-    return Table("By time", caption, ["Method", *map(_TIME_TITLES.__getitem__, columns)], rows)
+    return ResultTable(
+        "By time", caption, ["Method", *map(_TIME_TITLES.__getitem__, columns)], rows
+    )
 
 
-def _adapting(results: pd.DataFrame) -> Table | None:
+def _adapting(results: pd.DataFrame) -> ResultTable | None:
     if "time_misnamed" not in results:
         return None
     judged = results.dropna(subset="time_misnamed")
@@ -192,10 +198,10 @@ def _adapting(results: pd.DataFrame) -> Table | None:
         (_ADAPTING_TITLES[name], list(row))
         for name, *row in zip(shown, *columns.values(), strict=True)
     ]
-    return Table("Adapting to a wearer", caption, ["Figure", *columns], rows)
+    return ResultTable("Adapting to a wearer", caption, ["Figure", *columns], rows)
 
 
-def _significance(results: pd.DataFrame, metric: str, names: pd.Series) -> Table | None:
+def _significance(results: pd.DataFrame, metric: str, names: pd.Series) -> ResultTable | None:
     comparison = compare_scorers(results, metric)
     others = comparison[comparison.pairs >= 2]
     if others.empty:
@@ -212,10 +218,10 @@ def _significance(results: pd.DataFrame, metric: str, names: pd.Series) -> Table
     )
     header = ["Method", "Difference", "Pairs", "Cohen's d", "t-test p", "Wilcoxon p", "With Holm"]
     notes = " ".join(dict.fromkeys(note for note in others.note if note))
-    return Table("Against the best", (caption + notes).strip(), header, rows)
+    return ResultTable("Against the best", (caption + notes).strip(), header, rows)
 
 
-def _by_class(results: pd.DataFrame) -> Table:
+def _by_class(results: pd.DataFrame) -> ResultTable:
     columns = [name for name in results if name.startswith("f1:")]
     means = results.groupby("config", sort=False)[columns].mean()
     means = means.rename(columns=lambda name: name.removeprefix("f1:"))
@@ -225,7 +231,7 @@ def _by_class(results: pd.DataFrame) -> Table:
     return _numbers("F1 by known activity", caption, "Activity", means.T)
 
 
-def evaluation_tables(results: pd.DataFrame) -> list[Table]:
+def evaluation_tables(results: pd.DataFrame) -> list[ResultTable]:
     """The main table first."""
     adapting, results = _adapting(results), unadapted(results)
     names = with_method(results[METHOD].drop_duplicates()).set_index(METHOD).method
@@ -249,7 +255,7 @@ def _latex_text(text: str) -> str:
     return "".join(_LATEX.get(letter, letter) for letter in " ".join(text.split()))
 
 
-def as_markdown(tables: Sequence[Table]) -> str:
+def as_markdown(tables: Sequence[ResultTable]) -> str:
     marks = {"": "{}", "best": "**{}**", "tied": "<u>{}</u>"}
     lines = []
     for table in tables:
@@ -262,7 +268,7 @@ def as_markdown(tables: Sequence[Table]) -> str:
     return "\n".join(lines)
 
 
-def as_latex(tables: Sequence[Table]) -> str:
+def as_latex(tables: Sequence[ResultTable]) -> str:
     marks = {"": "{}", "best": r"\textbf{{{}}}", "tied": r"\underline{{{}}}"}
     lines = [r"% Needs \usepackage{booktabs}."]
     for table in tables:

@@ -21,7 +21,7 @@ _MOST_TICKS = 9
 _TICK_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600)
 
 
-class Block(NamedTuple):
+class StripBlock(NamedTuple):
     """A stretch of one activity. `colour` is None where there is no data."""
 
     start_s: float
@@ -47,13 +47,13 @@ class Strip:
     start_s: float
     end_s: float
     traces: list[Trace]
-    predicted: list[Block]
-    labelled: list[Block]
+    predicted: list[StripBlock]
+    labelled: list[StripBlock]
     slice_s: float | None
     ticks: list[tuple[float, str]]
 
     @property
-    def shaded(self) -> list[Block]:
+    def shaded(self) -> list[StripBlock]:
         """The unknown stretches, which are marked behind the signal too."""
         return [block for block in self.predicted if block.colour == UNKNOWN_COLOUR]
 
@@ -146,12 +146,12 @@ def lay_out(
                 times = edges.repeat(2)[1:-1]
                 traces.append(Trace("unknown", "%", times, 0 * share, share, (UNKNOWN_COLOUR,)))
         predicted = [
-            Block(start, end, label or "no data", palette.get(label))
+            StripBlock(start, end, label or "no data", palette.get(label))
             for start, end, label in _stretches(spans, edges)
         ]
         given = _stretches(_within(labels[name], start_s, end_s), edges) if name in labels else []
         labelled = [
-            Block(start, end, label, colours.get(label, UNTAUGHT_COLOUR))
+            StripBlock(start, end, label, colours.get(label, UNTAUGHT_COLOUR))
             for start, end, label in given
             if label
         ]

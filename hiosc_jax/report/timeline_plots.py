@@ -17,7 +17,7 @@ from hiosc_jax.errors import InputError, listed
 from hiosc_jax.report import style
 from hiosc_jax.report.envelope import Envelope, Trace
 from hiosc_jax.report.figures import add_legend, literal, new_figure, tidy
-from hiosc_jax.report.strips import MOST_SIGNAL_STRIPS, Block, Strip, lay_out
+from hiosc_jax.report.strips import MOST_SIGNAL_STRIPS, Strip, StripBlock, lay_out
 from hiosc_jax.report.summary import seconds_by, seconds_by_status
 from hiosc_jax.timeline.bouts import as_timeline
 from hiosc_jax.timeline.smoothing import check_timeline
@@ -66,7 +66,7 @@ def _draw_trace(axes: Axes, trace: Trace, strip: Strip) -> None:
     _name_row(axes, f"{style.shortened(trace.name, 16)}\n{trace.unit}")
 
 
-def _draw_band(axes: Axes, name: str, blocks: Sequence[Block], strip: Strip) -> None:
+def _draw_band(axes: Axes, name: str, blocks: Sequence[StripBlock], strip: Strip) -> None:
     for colour in dict.fromkeys(block.colour for block in blocks):
         own = [(b.start_s, b.end_s - b.start_s) for b in blocks if b.colour == colour]
         axes.broken_barh(own, (0, 1), **_fill(colour))

@@ -1,13 +1,14 @@
-"""Scorers that are a formula of the logits. Fitting only notes how many there are."""
+"""Scorers that are a formula of the logits. Fitting mostly just notes how many there are."""
 
 import dataclasses
 from typing import ClassVar
 
 import numpy as np
 from scipy import special
+from scipy.cluster.hierarchy import cut_tree, linkage
 
 from hiosc_jax.errors import InputError
-from hiosc_jax.scoring.base import Scorer
+from hiosc_jax.scoring.base import Scorer, State
 
 __all__ = ["Energy", "Entropy", "MaxLogit", "MaxSoftmax"]
 
@@ -59,10 +60,40 @@ class MaxSoftmax(_Tempered):
 
 @dataclasses.dataclass(kw_only=True)
 class Entropy(_Tempered):
-    """The entropy of `softmax(z / temperature)`, in nats."""
+    """The entropy of `softmax(z / temperature)`, in nats.
+
+    Attributes:
+        join: Above 0, classes that the network mixes up count as one: the most confused are
+            joined until this share of the training rows is named rightly.
+    """
+
+    join: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require(
+            "join", isinstance(self.join, int | float) and 0 <= self.join < 1, "from 0 to below 1"
+        )
+        self._axes = {"groups": "dg"} if self.join else {}  # type: ignore[misc]
+
+    def _fit(self, values: np.ndarray, labels: np.ndarray, subjects: np.ndarray) -> State:
+        if not self.join:
+            return {}
+        count, probs = values.shape[1], special.softmax(values, axis=1)
+        trained_columns(labels, count)
+        members = np.eye(count)[labels]
+        confusion = members.T @ probs / members.sum(0).clip(1)[:, None]
+        distances = 1 - (confusion + confusion.T)[np.triu_indices(count, 1)] / 2
+        cuts = cut_tree(linkage(distances, "average")).T[:-1] if count > 1 else [np.zeros(1, int)]
+        for cut in cuts:  # From every class apart to two groups.
+            groups = np.eye(cut.max() + 1)[cut]
+            if np.mean((probs @ groups).argmax(1) == cut[labels]) >= self.join:
+                break
+        return {"groups": groups}
 
     def _score(self, values: np.ndarray) -> np.ndarray:
-        return special.entr(special.softmax(values / self.temperature, axis=1)).sum(1)
+        probs = special.softmax(values / self.temperature, axis=1)
+        return special.entr(probs @ self._state["groups"] if self.join else probs).sum(1)
 
 
 @dataclasses.dataclass(kw_only=True)

@@ -9,10 +9,13 @@ from typing import NamedTuple
 import chex
 import jax
 import jax.numpy as jnp
+from jax.typing import ArrayLike
 
 from hiosc_jax.share.vocabulary import END, START
 
-State = tuple[jax.Array, jax.Array]
+LstmState = tuple[jax.Array, jax.Array]
+# The logit of a token that is never written. Minus infinity would turn gradients into NaN.
+NEVER = -1e9
 
 
 class Decoder(NamedTuple):
@@ -35,12 +38,45 @@ class Decoder(NamedTuple):
     output_bias: jax.Array
 
 
+def init_decoder(
+    key: jax.Array,
+    is_writable: ArrayLike,
+    *,
+    hidden_size: int = 128,
+    embedding_size: int = 128,
+    vectors: ArrayLike | None = None,
+) -> Decoder:
+    """Fresh weights, a pytree for any optimiser.
+
+    Args:
+      key: A random key.
+      is_writable: `[tokens]`, as `label_text` gives it.
+      hidden_size: Of the LSTM, and so of each half of the state that a network must give.
+      embedding_size: Of a word, unless `vectors` sets it.
+      vectors: `[tokens, width]` to start the embedding from; a row of zeros starts at random.
+    """
+    tokens, keys = len(jnp.asarray(is_writable)), jax.random.split(key, 4)
+    given = jnp.zeros((tokens, embedding_size)) if vectors is None else jnp.asarray(vectors)
+
+    def uniform(key: jax.Array, *shape: int) -> jax.Array:
+        return jax.random.uniform(key, shape, minval=-1) * hidden_size**-0.5
+
+    return Decoder(
+        jnp.where(given.any(1, keepdims=True), given, jax.random.normal(keys[0], given.shape)),
+        uniform(keys[1], given.shape[1], 4 * hidden_size),
+        uniform(keys[2], hidden_size, 4 * hidden_size),
+        jnp.zeros(4 * hidden_size),
+        uniform(keys[3], hidden_size, tokens),
+        jnp.where(is_writable, jnp.zeros(tokens), NEVER),
+    )
+
+
 def _token_gates(decoder: Decoder) -> jax.Array:
     """`[tokens, 4 * hidden]`: the widest product, taken once a token and not once a window."""
     return decoder.embedding @ decoder.input_kernel + decoder.bias
 
 
-def _step(decoder: Decoder, state: State, token_gates: jax.Array) -> State:
+def _step(decoder: Decoder, state: LstmState, token_gates: jax.Array) -> LstmState:
     """One LSTM step. The state and the gates broadcast against each other."""
     hidden, cell = state
     gates = hidden @ decoder.recurrent_kernel + token_gates
@@ -57,7 +93,7 @@ def _log_probs(decoder: Decoder, hidden: jax.Array, tokens: jax.Array) -> jax.Ar
 
 def teacher_forced_loss(
     decoder: Decoder,
-    state: State,
+    state: LstmState,
     sequences: jax.Array,
     *,
     dropout_mask: jax.Array | None = None,
@@ -76,7 +112,7 @@ def teacher_forced_loss(
     targets = sequences.T
     inputs = jnp.concatenate([jnp.full_like(targets[:1], START), targets[:-1]])
 
-    def advance(state: State, token_gates: jax.Array) -> tuple[State, jax.Array]:
+    def advance(state: LstmState, token_gates: jax.Array) -> tuple[LstmState, jax.Array]:
         state = _step(decoder, state, token_gates)
         return state, state[0]
 
@@ -88,7 +124,7 @@ def teacher_forced_loss(
     return losses / counted.sum(0) if per_token else losses
 
 
-def constrained_decode(decoder: Decoder, state: State, sequences: jax.Array) -> jax.Array:
+def constrained_decode(decoder: Decoder, state: LstmState, sequences: jax.Array) -> jax.Array:
     """The log probability of every valid label for every window; the best one is the prediction.
 
     Args:
@@ -102,7 +138,7 @@ def constrained_decode(decoder: Decoder, state: State, sequences: jax.Array) -> 
     chex.assert_rank([*state, sequences], 2)
     token_gates, tokens = _token_gates(decoder), sequences.T
 
-    def advance(state: State, pair: tuple[jax.Array, jax.Array]) -> tuple[State, jax.Array]:
+    def advance(state: LstmState, pair: tuple[jax.Array, jax.Array]) -> tuple[LstmState, jax.Array]:
         previous, following = pair
         state = _step(decoder, state, token_gates[previous])
         return state, jnp.where(previous == END, 0, _log_probs(decoder, state[0], following))
@@ -118,6 +154,22 @@ def constrained_decode(decoder: Decoder, state: State, sequences: jax.Array) -> 
     return first + second + later.sum(0)
 
 
+def outside_labels(
+    decoder: Decoder, state: LstmState, log_probs: jax.Array, is_stand_in: ArrayLike | None = None
+) -> jax.Array:
+    """Our unknown score, `[batch]`: the probability of writing anything that was never taught.
+
+    `log_probs` is from `constrained_decode`. If `augment_tokens` was used, lone words were taught
+    too: pass the `is_stand_in` of `label_text`.
+    """
+    inside = jnp.exp(log_probs).sum(-1)
+    if is_stand_in is not None:
+        words = jnp.arange(len(decoder.embedding))
+        alone = constrained_decode(decoder, state, jnp.stack([words, 0 * words + END], 1))
+        inside += jnp.exp(alone).sum(-1, where=is_stand_in)
+    return jnp.maximum(1 - inside, 0)
+
+
 def augment_tokens(
     key: jax.Array, sequences: jax.Array, is_meaningful: jax.Array, *, probability: float
 ) -> jax.Array:
@@ -131,7 +183,7 @@ def augment_tokens(
     """
     chex.assert_rank([sequences, is_meaningful], [2, 1])
     draws = jax.random.uniform(key, (len(sequences), 2))
-    eligible = is_meaningful[sequences]
+    eligible = jnp.asarray(is_meaningful)[sequences]
     counts = eligible.sum(1, keepdims=True)
     chosen = eligible & (eligible.cumsum(1) - 1 == jnp.floor(draws[:, :1] * counts))
     word = sequences.sum(1, where=chosen, keepdims=True)

@@ -51,6 +51,17 @@ class LabelText(NamedTuple):
         return self._by_token(np.array([is_meaningful(word) for word in self.words]))
 
     @property
+    def is_writable(self) -> np.ndarray:
+        """`[size]`, true for the words and `END`."""
+        return self.is_word | (np.arange(self.size) == END)
+
+    @property
+    def is_stand_in(self) -> np.ndarray:
+        """`[size]`, true for the words that `augment_tokens` writes alone and are no label."""
+        labels = self.sequences[self.sequences[:, 1] == END, 0]
+        return self.is_meaningful & ~np.isin(np.arange(self.size), labels)
+
+    @property
     def contains(self) -> np.ndarray:
         """`[classes, size]`, true for each class's words."""
         return (self.sequences[..., None] == np.arange(self.size)).any(1) & self.is_word

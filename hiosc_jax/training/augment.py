@@ -86,10 +86,3 @@ def augment(
         level = windows.mean(1, keepdims=True)
         windows = level + (windows - level) * gains[..., owner]
     return windows
-
-
-def random_crop(key: jax.Array, windows: jax.Array, length: jax.Array) -> jax.Array:
-    """Moves a random stretch of `length` samples to the front of each window."""
-    batch, time, _ = windows.shape
-    starts = jax.random.randint(key, (batch, 1), 0, time - length + 1)
-    return jnp.take_along_axis(windows, ((starts + jnp.arange(time)) % time)[..., None], 1)

@@ -8,13 +8,11 @@ import numpy as np
 
 from hiosc_jax.data.channels import sensors_of
 
-DECOY_KINDS = ("reversed", "axes_rolled", "mixed")
-
 
 def make_decoys(
     windows: jax.Array, count: int, channels: Sequence[str]
 ) -> tuple[jax.Array, jax.Array]:
-    """`count` decoys made from a shuffled batch, and their kinds, numbered from 1."""
+    """`count` decoys made from a shuffled batch, and their `DECOY_KINDS`, numbered from 1."""
     rolled = np.arange(len(channels))
     for sensor in sensors_of(channels):
         rolled[list(sensor.columns)] = np.roll(sensor.columns, 1)

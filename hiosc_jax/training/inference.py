@@ -2,14 +2,15 @@
 
 import functools
 from collections.abc import Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from hiosc_jax.ensembles.averaging import mean_outputs, sub_window_starts
+from hiosc_jax.ensembles import mean_logits, sub_windows
 from hiosc_jax.models.heads.base import Outputs
-from hiosc_jax.models.network import Context, Network
+from hiosc_jax.models.network import CONSTANTS, Network
 from hiosc_jax.training.members import Trained
 
 _BATCH_SIZE = 128
@@ -17,33 +18,41 @@ _BATCH_SIZE = 128
 _FEW_WINDOWS = 4
 
 
-def committee_outputs(
-    network: Network,
-    lengths: tuple[int | None, ...],
-    members: Sequence[tuple[dict, Context]],
-    windows: jax.Array,
-) -> Outputs:
-    """The nested mean of Deep Time Ensembles: over each member's sub-windows, then over members.
+def mean_outputs(outputs: Outputs) -> Outputs:
+    """Over a leading axis, with logits averaged as probabilities."""
+    return {
+        name: values[0]
+        if len(values) == 1
+        else mean_logits(values)
+        if name == "logits"
+        else values.mean(0)
+        for name, values in outputs.items()
+    }
 
-    `members` holds each one's variables and context, and `lengths` their window lengths.
-    """
-    time = windows.shape[1]
+
+def joint_outputs(outputs: Sequence[Outputs]) -> Outputs:
+    """Several networks' mean. Their embeddings are joined: those have no dimensions in common."""
+    mean = mean_outputs(jax.tree.map(lambda *values: jnp.stack(values), *outputs))
+    return mean | {"embedding": jnp.concatenate([own["embedding"] for own in outputs], -1)}
+
+
+def committee_outputs(
+    network: Network, lengths: tuple[int | None, ...], variables: Sequence[Any], windows: jax.Array
+) -> Outputs:
+    """The nested mean of Deep Time Ensembles: over each member's sub-windows, then over members."""
     outputs = []
-    for length, (variables, context) in zip(lengths, members, strict=True):
-        starts = sub_window_starts(time, length or time)
-        shifted = jnp.concatenate([jnp.roll(windows, -start, 1) for start in starts])
-        joint: Outputs = network.apply(variables, shifted, context)  # type: ignore[assignment]
-        parts = {name: jnp.split(values, len(starts)) for name, values in joint.items()}
-        outputs.append(
-            mean_outputs([{name: parts[name][n] for name in parts} for n in range(len(starts))])
-        )
-    return mean_outputs(outputs, join_embeddings=True)
+    for length, own in zip(lengths, variables, strict=True):
+        parts = windows[None] if length is None else sub_windows(windows, length)[0]
+        joint: Any = network.apply(own, parts.reshape(-1, *windows.shape[1:]))
+        shape = parts.shape[:2]
+        outputs.append(mean_outputs({k: v.reshape(shape + v.shape[1:]) for k, v in joint.items()}))
+    return joint_outputs(outputs)
 
 
 def odin_scores(
     network: Network,
     lengths: tuple[int | None, ...],
-    members: Sequence[tuple[dict, Context]],
+    variables: Sequence[Any],
     windows: jax.Array,
     temperature: float,
     epsilon: float,
@@ -54,13 +63,13 @@ def odin_scores(
     """
 
     def surprise(windows: jax.Array) -> jax.Array:
-        logits = committee_outputs(network, lengths, members, windows)["logits"]
+        logits = committee_outputs(network, lengths, variables, windows)["logits"]
         gaps = (logits - logits.max(-1, keepdims=True)) / temperature
         # Less the constant log(classes), which would swamp the rest at high temperatures.
         return jnp.log1p(jnp.expm1(gaps).mean(-1))
 
     gradient = jax.grad(lambda windows: surprise(windows).sum())(windows)
-    return surprise(windows - epsilon * members[0][1].scale * jnp.sign(gradient))
+    return surprise(windows - epsilon * variables[0][CONSTANTS]["scale"] * jnp.sign(gradient))
 
 
 _jitted_outputs = jax.jit(committee_outputs, static_argnums=(0, 1))
@@ -72,14 +81,15 @@ class Committee:
 
     def __init__(self, network: Network, members: Sequence[Trained]) -> None:
         self.network, self.members = network, tuple(members)
-        lengths = [member.context.length for member in members]
+        self.constants = [member.variables[CONSTANTS] for member in members]
+        lengths = [own["length"] for own in self.constants]
         self.lengths = tuple(None if length is None else int(length) for length in lengths)
 
     @functools.cached_property
-    def arrays(self) -> list[tuple[dict, Context]]:
-        """Each member's variables and context, on the device."""
+    def arrays(self) -> list[Any]:
+        """Each member's variables, on the device."""
         with jax.ensure_compile_time_eval():  # Or a caller's trace would be cached.
-            return jax.device_put([(member.variables, member.context) for member in self.members])
+            return jax.device_put([member.variables for member in self.members])
 
     def outputs(self, windows: np.ndarray) -> dict[str, np.ndarray]:
         """`embedding`, `logits` and the network's own scores for `[batch, time, channels]`."""

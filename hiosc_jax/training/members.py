@@ -5,6 +5,7 @@ import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from ml_collections import ConfigDict
 
@@ -12,40 +13,63 @@ from hiosc_jax.data.channels import sensors_of
 from hiosc_jax.data.splits import Split, random_sample
 from hiosc_jax.data.window_set import Mirror, WindowSet
 from hiosc_jax.errors import InputError, unknown_choice
-from hiosc_jax.models.network import Context, Network, build_network, channels_of_kinds
-from hiosc_jax.training.decoys import DECOY_KINDS
-from hiosc_jax.training.step import Setup
+from hiosc_jax.models.network import channels_of_kinds
 
 _MOST_STATISTICS_ROWS = 4096
 _MOST_HELD_OUT_ROWS = 4096
 
 
+_NO_ROWS = np.empty(0, int)
+_ARRAYS = (
+    "key",
+    "learning_rate",
+    "weight_decay",
+    "total_steps",
+    "class_weights",
+    "mirror",
+    "constants",
+)
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Member:
-    """One network to train.
+    """One network to train. As a pytree it is its arrays, up to `constants`, so members stack.
 
     Attributes:
+      mirror: `[channels]` signs that turn a window into its mirror image.
+      constants: Those of `Network`.
       split: Its rows of the shared `WindowSet`.
       labels: Every row's class in this member's numbering.
       patience: Epochs without a lower held-out loss before it stops; 0 is never.
       encoder_start: Variables that replace those of its freshly initialised encoder.
     """
 
-    setup: Setup
-    split: Split
-    labels: np.ndarray
-    epochs: int
-    steps_per_epoch: int
-    patience: int
+    key: Any
+    learning_rate: Any
+    weight_decay: Any
+    total_steps: Any
+    class_weights: Any
+    mirror: Any
+    constants: dict[str, Any]
+    split: Split = Split(_NO_ROWS, _NO_ROWS)
+    labels: np.ndarray = dataclasses.field(default_factory=_NO_ROWS.copy)
+    epochs: int = 0
+    steps_per_epoch: int = 0
+    patience: int = 0
     encoder_start: dict[str, Any] = dataclasses.field(default_factory=dict)
 
     def batch_rows(self, step: int, batch_size: int) -> np.ndarray:
         """A step's rows. They depend on the step alone, so a resumed run sees the same ones."""
         rows = self.split.train
         passes, places = np.divmod(step * batch_size + np.arange(batch_size), len(rows))
-        seed = tuple(self.setup.key.tolist())
+        seed = tuple(self.key.tolist())
         parts = [_shuffled(seed, n, len(rows))[places[passes == n]] for n in np.unique(passes)]
         return rows[np.concatenate(parts)]
+
+
+jax.tree_util.register_dataclass(
+    Member, _ARRAYS, (), [field.name for field in dataclasses.fields(Member)[len(_ARRAYS) :]]
+)
 
 
 @functools.lru_cache(maxsize=256)
@@ -53,7 +77,7 @@ def _shuffled(seed: tuple[int, ...], number: int, size: int) -> np.ndarray:
     return np.random.default_rng([*seed, number]).permutation(size).astype(np.int32)
 
 
-class Epoch(NamedTuple):
+class CurvePoint(NamedTuple):
     """A point on a member's training curve. `held_out_loss` is NaN without early stopping."""
 
     step: int
@@ -66,18 +90,8 @@ class Trained:
     """A member after training; its variables are those of its best epoch."""
 
     variables: Any
-    context: Context
-    history: tuple[Epoch, ...] = ()
+    history: tuple[CurvePoint, ...] = ()
     diverged: bool = False
-
-
-def recipe_network(config: ConfigDict, channels: Sequence[str], num_classes: int) -> Network | None:
-    """The recipe's network, or None if it works on engineered features alone."""
-    if config.encoder.name == "none":
-        return None
-    return build_network(
-        config, channels, num_classes, len(DECOY_KINDS) if config.decoys.share else 0
-    )
 
 
 def class_weights(labels: np.ndarray, num_classes: int, scheme: str) -> np.ndarray:
@@ -114,26 +128,27 @@ def make_member(
     split: Split,
     labels: np.ndarray,
     num_classes: int,
-    context: Context,
+    constants: dict[str, Any],
     seed: Sequence[int],
     mirror: Mirror | None = None,
 ) -> Member:
     """A member with the training settings of `config`, whose randomness derives from `seed`."""
-    train = config.train
+    train, held_out = config.train, np.setdiff1d(split.held_out, split.train)
     steps_per_epoch = train.steps_per_epoch or -(-len(split.train) // train.batch_size)
-    setup = Setup(
+    return Member(
         key=np.random.SeedSequence(list(seed)).generate_state(2),
         learning_rate=np.float32(train.learning_rate),
         weight_decay=np.float32(train.weight_decay),
         total_steps=np.float32(train.epochs * steps_per_epoch),
         class_weights=class_weights(labels[split.train], num_classes, train.class_weights),
-        mirror=np.array(mirror or np.ones(len(context.mean)), np.float32),
-        context=context,
+        mirror=np.array(mirror or np.ones(len(constants["mean"])), np.float32),
+        constants=constants,
+        split=Split(split.train, random_sample(held_out, _MOST_HELD_OUT_ROWS)),
+        labels=labels,
+        epochs=train.epochs,
+        steps_per_epoch=steps_per_epoch,
+        patience=train.patience if len(held_out) else 0,
     )
-    held_out = np.setdiff1d(split.held_out, split.train)
-    split = Split(split.train, random_sample(held_out, _MOST_HELD_OUT_ROWS))
-    patience = train.patience if len(split.held_out) else 0
-    return Member(setup, split, labels, train.epochs, steps_per_epoch, patience)
 
 
 def raise_if_diverged(members: Sequence[Trained]) -> None:

@@ -11,10 +11,11 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from ml_collections import ConfigDict
 
-from hiosc_jax.errors import unknown_choice
-from hiosc_jax.training.step import Learner, Setup
+from hiosc_jax.ensembles.members import AXIS, map_members
+from hiosc_jax.errors import InputError, unknown_choice
+from hiosc_jax.training.members import Member
+from hiosc_jax.training.step import Learner
 
-_AXIS = "devices"
 _MEMORY_SHARE = 0.6
 _ASSUMED_DEVICE_BYTES = 8 * 2**30
 
@@ -48,18 +49,18 @@ class Placement:
 
     @functools.cached_property
     def _mesh(self) -> Mesh:
-        return Mesh(np.array(self.devices), (_AXIS,))
+        return Mesh(np.array(self.devices), (AXIS,))
 
     @functools.cached_property
     def member_sharding(self) -> NamedSharding:
         """For `[members, ...]` arrays."""
-        spec = PartitionSpec() if self.data_parallel else PartitionSpec(_AXIS)
+        spec = PartitionSpec() if self.data_parallel else PartitionSpec(AXIS)
         return NamedSharding(self._mesh, spec)
 
     @functools.cached_property
     def batch_sharding(self) -> NamedSharding:
         """For `[members, batch, ...]` arrays."""
-        spec = PartitionSpec(None, _AXIS) if self.data_parallel else PartitionSpec(_AXIS)
+        spec = PartitionSpec(None, AXIS) if self.data_parallel else PartitionSpec(AXIS)
         return NamedSharding(self._mesh, spec)
 
     @functools.cached_property
@@ -85,29 +86,16 @@ class Placement:
 
     def over_members(self, function: Callable[..., Any], **jit_options: Any) -> Any:
         """Jits one member's function for the whole group."""
-
-        def local(*arguments: Any) -> Any:
-            if len(jax.tree.leaves(arguments)[0]) > 1:
-                return jax.vmap(function)(*arguments)
-            # Even over one member, vmap would turn convolutions into slower grouped ones.
-            result = function(*jax.tree.map(lambda x: x[0], arguments))
-            return jax.tree.map(lambda x: x[None], result)
-
-        mapped = local
-        if not self.data_parallel and len(self.devices) > 1:
-            spec = PartitionSpec(_AXIS)
-            mapped = jax.shard_map(
-                local, mesh=self._mesh, in_specs=spec, out_specs=spec, check_vma=False
-            )
+        mapped = map_members(function, () if self.data_parallel else self.devices)
         return jax.jit(mapped, out_shardings=self.member_sharding, **jit_options)
 
 
-def members_that_fit(learner: Learner, setup: Setup, device_bytes: int) -> int:
+def members_that_fit(learner: Learner, member: Member, device_bytes: int) -> int:
     """How many members a device can train at once, judged by one member's compiled step."""
     windows = jax.ShapeDtypeStruct((learner.batch_size, *learner.window_shape), np.float32)
     labels = jax.ShapeDtypeStruct((learner.batch_size,), np.int32)
     step = jax.jit(learner.step).lower(
-        jax.eval_shape(learner.init, setup), setup, windows, labels, True
+        jax.eval_shape(learner.init, member), member, windows, labels, True
     )
     use: Any = step.compile().memory_analysis()
     needed = use.argument_size_in_bytes + use.output_size_in_bytes + use.temp_size_in_bytes
@@ -115,19 +103,24 @@ def members_that_fit(learner: Learner, setup: Setup, device_bytes: int) -> int:
 
 
 def choose_placement(
-    learner: Learner, setup: Setup, members: int, compute: ConfigDict
+    learner: Learner, member: Member, members: int, compute: ConfigDict
 ) -> Placement:
     """Accelerators take as many members as fit under vmap; CPU cores do best with one each."""
     if compute.parallel not in ("members", "data"):
         raise unknown_choice("way to go parallel", compute.parallel, ("members", "data"))
     data_parallel = compute.parallel == "data"
     devices = jax.devices() if data_parallel else jax.local_devices()[:members]
+    if data_parallel and learner.batch_size % len(devices):
+        raise InputError(
+            f"A batch of {learner.batch_size} cannot be shared by {len(devices)} devices. Make "
+            "train.batch_size a multiple of that."
+        )
     most = compute.members_per_device
     if not most and devices[0].platform == "cpu":
         most = 1
     elif not most:
         memory = jax.local_devices()[0].memory_stats() or {}
-        most = members_that_fit(learner, setup, memory.get("bytes_limit", _ASSUMED_DEVICE_BYTES))
+        most = members_that_fit(learner, member, memory.get("bytes_limit", _ASSUMED_DEVICE_BYTES))
     lanes = 1 if data_parallel else len(devices)
     # Equal groups, so that the last needs no compilation of its own and little padding.
     groups = -(-members // (lanes * most))

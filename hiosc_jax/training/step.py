@@ -6,14 +6,17 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import optax
+from jax.typing import ArrayLike
 from ml_collections import ConfigDict
 
+from hiosc_jax.ensembles import random_crop
 from hiosc_jax.errors import unknown_choice
 from hiosc_jax.models.encoders.blocks import EXTRA_LOSSES
 from hiosc_jax.models.heads.base import Targets
-from hiosc_jax.models.network import Context, Network
-from hiosc_jax.training.augment import Augmentation, augment, random_crop
+from hiosc_jax.models.network import CONSTANTS, Network
+from hiosc_jax.training.augment import Augmentation, augment
 from hiosc_jax.training.decoys import make_decoys
+from hiosc_jax.training.members import Member
 from hiosc_jax.training.pretext import PretextHead, apply_tasks
 
 _OPTIMISERS = {
@@ -21,23 +24,12 @@ _OPTIMISERS = {
     "amsgrad": optax.scale_by_amsgrad,
     "sgd": lambda: optax.trace(0.9),
 }
-_SCHEDULES = ("constant", "cosine")
-_WARM_UP_SHARE = 0.05
+# Each takes the share of training that is done.
+_WARM_UP, _COSINE = optax.linear_schedule(0, 1, 0.05), optax.cosine_decay_schedule(1, 1)
+_SCHEDULES = {"constant": lambda done: 1, "cosine": lambda done: _WARM_UP(done) * _COSINE(done)}
 
 
-class Setup(NamedTuple):
-    """What sets one member apart from another while training; all arrays, so members stack."""
-
-    key: Any
-    learning_rate: Any
-    weight_decay: Any
-    total_steps: Any
-    class_weights: Any
-    mirror: Any
-    context: Context
-
-
-class State(NamedTuple):
+class TrainState(NamedTuple):
     """What training changes. `variables` holds `params` and any running statistics."""
 
     step: Any
@@ -79,90 +71,99 @@ class Learner:
             bfloat16=train.bfloat16,
         )
 
-    def init(self, setup: Setup) -> State:
-        params_key, dropout_key = jax.random.split(jax.random.fold_in(setup.key, 0))
-        labels = jnp.zeros(2, jnp.int32)
-        variables = self.network.init(
-            {"params": params_key, "dropout": dropout_key},
-            jnp.zeros((2, *self.window_shape)),
-            setup.context,
-            Targets(labels, setup.class_weights),
-            labels,
-            False,
-            method="losses",
-        )
-        optimiser = _OPTIMISERS[self.optimiser]().init(variables["params"])
-        return State(jnp.zeros((), jnp.int32), variables, optimiser, jnp.zeros(()))
+    def init(self, member: Member) -> TrainState:
+        def first_pass(network: Network) -> None:
+            for name, value in member.constants.items():
+                network.put_variable(CONSTANTS, name, value)
+            windows, labels = jnp.zeros((2, *self.window_shape)), jnp.zeros(2, jnp.int32)
+            network.losses(windows, Targets(labels, member.class_weights), labels, False)
 
-    def _learning_rate(self, step: jax.Array, setup: Setup) -> jax.Array:
-        if self.schedule == "constant":
-            return setup.learning_rate
-        progress = (step + 0.5) / setup.total_steps
-        warm_up = jnp.minimum(progress / _WARM_UP_SHARE, 1)
-        return setup.learning_rate * warm_up * (1 + jnp.cos(jnp.pi * progress)) / 2
+        params_key, dropout_key = jax.random.split(jax.random.fold_in(member.key, 0))
+        found = self.network.init({"params": params_key, "dropout": dropout_key}, method=first_pass)
+        variables = {name: found[name] for name in found.keys() - {CONSTANTS, EXTRA_LOSSES}}
+        optimiser = self._optimiser(member, 0).init(variables["params"])
+        return TrainState(jnp.zeros((), jnp.int32), variables, optimiser, jnp.zeros(()))
+
+    def _optimiser(self, member: Member, step: ArrayLike) -> optax.GradientTransformation:
+        """Made inside the step, so that its rates are arrays, which may differ between members."""
+        rate = member.learning_rate * _SCHEDULES[self.schedule]((step + 0.5) / member.total_steps)
+        return optax.chain(
+            _OPTIMISERS[self.optimiser](),
+            optax.add_decayed_weights(member.weight_decay, self._decayed),
+            optax.scale(-rate),
+        )
+
+    def _decayed(self, params: Any) -> Any:
+        """Kernels, except those of a frozen encoder."""
+        return jax.tree.map_with_path(
+            lambda path, x: x.ndim > 1 and not (self.network.frozen and path[0].key == "encoder"),
+            params,
+        )
 
     def _inputs(
-        self, key: jax.Array, windows: jax.Array, setup: Setup
+        self, key: jax.Array, windows: jax.Array, member: Member
     ) -> tuple[jax.Array, jax.Array]:
         """The augmented batch with its decoys, and each window's kind."""
         channels = self.network.encoder.channels
         augment_key, crop_key, mirror_key = jax.random.split(key, 3)
         if self.augmentation.mirror:
             flips = jax.random.bernoulli(mirror_key, shape=(len(windows), 1, 1))
-            windows = jnp.where(flips, windows * setup.mirror, windows)
+            windows = jnp.where(flips, windows * member.mirror, windows)
         windows = augment(augment_key, windows, channels, self.augmentation)
         kinds = jnp.zeros(len(windows), jnp.int32)
         if self.decoy_count:
             decoys, decoy_kinds = make_decoys(windows, self.decoy_count, channels)
             windows, kinds = jnp.concatenate([windows, decoys]), jnp.append(kinds, decoy_kinds)
-        if setup.context.length is not None:
-            windows = random_crop(crop_key, windows, setup.context.length)
+        if member.constants["length"] is not None:
+            windows = random_crop(crop_key, windows, member.constants["length"])
         return windows, kinds
 
     def step(
-        self, state: State, setup: Setup, windows: jax.Array, labels: jax.Array, active: jax.Array
-    ) -> State:
+        self,
+        state: TrainState,
+        member: Member,
+        windows: jax.Array,
+        labels: jax.Array,
+        active: jax.Array,
+    ) -> TrainState:
         """One update on `windows` `[batch, time, channels]`; none unless `active`."""
-        input_key, dropout_key = jax.random.split(jax.random.fold_in(setup.key, state.step + 1))
-        windows, kinds = self._inputs(input_key, windows, setup)
+        input_key, dropout_key = jax.random.split(jax.random.fold_in(member.key, state.step + 1))
+        windows, kinds = self._inputs(input_key, windows, member)
         if isinstance(self.network.head, PretextHead):
             windows, labels = apply_tasks(jax.random.fold_in(input_key, 3), windows)
         params = state.variables["params"]
         dtype = jnp.bfloat16 if self.bfloat16 else jnp.float32
 
         def objective(params: Any) -> tuple[jax.Array, Any]:
-            params = {**params, "encoder": optax.tree.cast(params["encoder"], dtype)}
+            params = {**params, "encoder": optax.tree.cast(params.get("encoder", {}), dtype)}
             (losses, decoy_losses), statistics = self.network.apply(
-                {**state.variables, "params": params},
-                *(windows, setup.context, Targets(labels, setup.class_weights), kinds, True, dtype),
+                {**state.variables, "params": params, CONSTANTS: member.constants},
+                *(windows, Targets(labels, member.class_weights), kinds, True, dtype),
                 method="losses",
-                rngs={"dropout": dropout_key},
+                rngs={
+                    "dropout": dropout_key,
+                    "params": dropout_key,
+                },  # Flax's fallback is `params`.
                 mutable=[EXTRA_LOSSES, *(name for name in state.variables if name != "params")],
             )
+            statistics = dict(statistics)
             extra = sum(jax.tree.leaves(statistics.pop(EXTRA_LOSSES, ())))
             return losses.mean() + self.decoy_weight * decoy_losses.mean() + extra, statistics
 
         (loss, statistics), gradients = jax.value_and_grad(objective, has_aux=True)(params)
-        directions, optimiser = _OPTIMISERS[self.optimiser]().update(gradients, state.optimiser)
-        rate = self._learning_rate(state.step, setup)
-
-        def updated(value: jax.Array, direction: jax.Array) -> jax.Array:
-            decay = setup.weight_decay * value if value.ndim > 1 else 0
-            return value - rate * (direction + decay)
-
-        variables = {**statistics, "params": jax.tree.map(updated, params, directions)}
-        if self.network.frozen:  # Its gradients are zero, but weight decay would still act.
-            variables["params"]["encoder"] = params["encoder"]
-        stepped = State(state.step + 1, variables, optimiser, state.loss_sum + loss)
-        return jax.tree.map(lambda new, old: jnp.where(active, new, old), stepped, state)
+        optimiser = self._optimiser(member, state.step)
+        updates, moments = optimiser.update(gradients, state.optimiser, params)
+        variables = {**statistics, "params": optax.apply_updates(params, updates)}
+        stepped = TrainState(state.step + 1, variables, moments, state.loss_sum + loss)
+        return optax.tree.where(active, stepped, state)
 
     def held_out_losses(
-        self, state: State, setup: Setup, windows: jax.Array, labels: jax.Array
+        self, state: TrainState, member: Member, windows: jax.Array, labels: jax.Array
     ) -> jax.Array:
         """`[batch]`, the head's losses without augmentation or dropout."""
         return self.network.apply(
-            state.variables,
-            *(windows, setup.context, Targets(labels, setup.class_weights), labels * 0, False),
+            {**state.variables, CONSTANTS: member.constants},
+            *(windows, Targets(labels, member.class_weights), labels * 0, False),
             method="losses",
-            rngs={"dropout": setup.key},
+            rngs={"dropout": member.key},
         )[0]

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from hiosc_jax.training.members import Epoch, Member, Trained
+from hiosc_jax.models.network import CONSTANTS
+from hiosc_jax.training.members import CurvePoint, Member, Trained
 
 
 class Ledger(NamedTuple):
@@ -57,8 +58,10 @@ class Ledger(NamedTuple):
 
     def result(self, index: int, member: Member) -> Trained:
         history = tuple(
-            Epoch((n + 1) * member.steps_per_epoch, *self.losses[index, n].tolist())
+            CurvePoint((n + 1) * member.steps_per_epoch, *self.losses[index, n].tolist())
             for n in range(self.epochs[index])
         )
         variables = jax.tree.map(lambda leaf: np.array(leaf[index]), self.best)
-        return Trained(variables, member.setup.context, history, bool(self.diverged[index]))
+        return Trained(
+            {**variables, CONSTANTS: member.constants}, history, bool(self.diverged[index])
+        )

@@ -63,7 +63,7 @@ def test_a_cut_off_file_gives_what_it_holds(path):
 
 def test_a_long_file_comes_in_bounded_pieces(path, monkeypatch):
     monkeypatch.setattr("hiosc_jax.data.tables.decoding.BLOCK_BYTES", 2000)
-    monkeypatch.setattr("hiosc_jax.data.binary.actigraph._CHUNK_BYTES", 2000)
+    monkeypatch.setattr("hiosc_jax.data.tables.binary.actigraph._CHUNK_BYTES", 2000)
     monkeypatch.setattr("hiosc_jax.data.tables.pieces.PIECE_ROWS", 200)
     monkeypatch.setattr("hiosc_jax.data.tables.ordering._HELD_S", 1.0)
     pieces = list(read_pieces(path))

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from sklearn import metrics as sk
+from support import toy
 from support.study import ACTIVITIES, features_recipe, network_recipe, study
 
 from hiosc_jax.config import load_config
@@ -80,7 +81,7 @@ def test_test_subjects_and_unknowns_touch_nothing_fitted(recipe):
             for r in study()
         ]
         [case] = cases_of(recordings, config)
-        [(_, model)] = fit_runs(case.windows, [case.run])
+        [(_, model)] = fit_runs([case.run])
         arrays = [
             [member.variables for group in model.committees for member in group.members],
             [scorer.state() for part in model.detector.parts for scorer in part.term.scorers],
@@ -159,8 +160,8 @@ def test_noise_and_other_data_as_unknowns():
 )
 def test_thinning_changes_only_the_training_windows(settings, counts):
     [case] = cases_of(study(), features_recipe(protocol__unknown="walk", **settings))
-    assert np.bincount(case.windows.labels[case.run.rows]).tolist() == counts
-    assert len(case.fold.test) == 60 and not set(case.run.rows) & set(case.fold.test)
+    assert np.bincount(case.windows.labels[case.run.offered]).tolist() == counts
+    assert len(case.fold.test) == 60 and not set(case.run.offered) & set(case.fold.test)
 
 
 def test_merged_activities_count_as_one():
@@ -248,3 +249,13 @@ def test_mistakes_are_refused_before_anything_is_written(options, message, tmp_p
     with pytest.raises(InputError, match=message):
         evaluate(study(seconds=6), features_recipe(), out=tmp_path / "out", **options)
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("folds", "wanted"),
+    [(2, ["jump|sit", "run|walk"]), (5, ["jump", "run", "sit", "walk", "jump"])],
+)
+def test_rotating_deals_the_activities_among_the_folds(folds, wanted):
+    recordings = toy.study(range(5), toy.ACTIVITIES, seconds=6)
+    results = evaluate(recordings, toy.features_config(), protocol="rotating", folds=folds)
+    assert results.unknown.tolist() == wanted and results.fold.tolist() == [*range(folds)]

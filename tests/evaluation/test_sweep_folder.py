@@ -22,9 +22,9 @@ def run(out, recordings=None, **options):
 def fitted_seeds(monkeypatch):
     seeds, fit_runs = [], running.fit_runs
 
-    def watched(windows, runs, **options):
+    def watched(runs, **options):
         seeds.extend(run.seed for run in runs)
-        return fit_runs(windows, runs, **options)
+        return fit_runs(runs, **options)
 
     monkeypatch.setattr(running, "fit_runs", watched)
     return seeds

@@ -5,7 +5,6 @@ from hiosc_jax.config import recipe_names
 from hiosc_jax.evaluation import sweep
 from hiosc_jax.evaluation.cases import list_cases
 from hiosc_jax.evaluation.variants import expand
-from hiosc_jax.fitting.planning import make_plan
 
 ACTIVITIES = {
     "boyer": ("PEN", "ABD", "TRAP", "ROW"),
@@ -25,8 +24,8 @@ def test_every_run_of_a_quick_table_can_be_planned(table):
     cases, notes = list_cases(study_for(table), expand(table, {}, quick=True), quick=True)
     assert "quick run" in notes[-1]
     for case in cases:
-        plan = make_plan(case.windows, case.run)
-        assert plan.config.train.epochs == 1 and not set(plan.classes) & set(case.unknown.withheld)
+        run = case.run
+        assert run.config.train.epochs == 1 and not set(run.classes) & set(case.unknown.withheld)
 
 
 def test_a_quick_table_runs():

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sklearn.neighbors import KNeighborsClassifier
 from support import toy
 
 import hiosc_jax as hiosc
@@ -132,3 +133,31 @@ def test_a_stream_decides_with_the_windows_last_sample_and_forgets():
         100,
     ]
     assert len(stream._labeller._cutter._values) <= 50
+
+
+def test_a_network_that_has_not_fitted_draws_a_warning(caplog):
+    assert not any("not fitted" in note for note in toy.small_model().notes)
+    hiosc.fit(toy.study(), toy.small_config({"train.learning_rate": 1e-9}), progress=False)
+    assert "has not fitted its own training data" in caplog.text
+
+
+def test_refitting_answers_with_a_network_that_learnt_from_everyone():
+    settings = {
+        "members.refit": True,
+        "members.folds": 1,
+        "scorer": "knn",
+        "classifier.name": "raw_knn",
+    }
+    settings |= {"classifier.features": "embedding", "classifier.alone": True}
+    model = hiosc.fit(toy.study(), toy.small_config(settings), progress=False)
+    [committee], values = model.committees, toy.study_windows().values
+    np.testing.assert_allclose(
+        committee.constants[0]["mean"], values.mean((0, 1), float), atol=1e-4
+    )
+    embeddings = committee.outputs(values)["embedding"]
+    tested = toy.study_windows().values[::7] * 0.6
+    votes = KNeighborsClassifier(5).fit(embeddings, toy.study_windows().labels)
+    wanted = votes.predict_proba(committee.outputs(tested)["embedding"])
+    np.testing.assert_allclose(model.predict_windows(tested).probs, wanted, atol=1e-6)
+    timeline = model.predict(toy.study(range(5, 8)))
+    assert (timeline.status == "unknown").mean() < 0.3

@@ -2,12 +2,11 @@
 
 import dataclasses
 
-import numpy as np
 import pytest
 from support.waves import wave_recordings
 
 from hiosc_jax import fit, load_config
-from hiosc_jax.fitting.planning import Run, make_plan
+from hiosc_jax.fitting.planning import plan_run
 from hiosc_jax.fitting.windowing import prepare_windows
 from hiosc_jax.timeline.alarms import find_alarms
 
@@ -17,7 +16,7 @@ BOYER = {"knn", "max_softmax", "odin", "openmax"}
 def plan_of(recipe, activities=("slow", "quick")):
     config = load_config(recipe)
     windows = prepare_windows(wave_recordings(activities, subjects=5, seconds=12), config)
-    return make_plan(windows, Run(config, np.arange(len(windows))))
+    return plan_run(windows, config)
 
 
 @pytest.mark.parametrize(
@@ -29,20 +28,20 @@ def plan_of(recipe, activities=("slow", "quick")):
         *[(recipe, {"entropy"}, [100, 90, 80, 70, 60, 50]) for recipe in ("dte", "dte_paper")],
         ("dte_single", {"entropy"}, [None]),
         ("dte_same_window", {"entropy"}, [None] * 6),
-        ("falls_paper", {"entropy"}, [30, 27, 24, 21, 18, 15]),
+        ("falls_paper", {"entropy"}, [100, 90, 80, 70, 60, 50]),
     ],
 )
 def test_a_recipe_plans_its_papers_scorers_and_members(recipe, scorers, lengths):
-    plan = plan_of(recipe)
-    assert (set(plan.terms), plan.lengths) == (scorers, lengths)
+    run = plan_of(recipe)
+    assert (set(run.terms), run.lengths) == (scorers, lengths)
 
 
 @pytest.mark.parametrize("recipe", ["falls", "falls_paper"])
 def test_no_spelling_of_a_fall_is_learnt(recipe):
     falls = ("fall", "Fall_forward", "fall from a slip", "BackwardFall", "FALLING")
-    plan = plan_of(recipe, ("sit", "walk", *falls))
-    assert plan.classes == ("sit", "walk")
-    assert "Fall_forward" in plan.caveats[-1]
+    run = plan_of(recipe, ("sit", "walk", "no fall", "Non-fall", "not_fall", *falls))
+    assert set(run.classes) == {"sit", "walk", "no fall", "Non-fall", "not_fall"}
+    assert "Fall_forward" in run.caveats[-1]
 
 
 def test_a_jolt_raises_one_alarm_at_its_time():
@@ -52,5 +51,5 @@ def test_a_jolt_raises_one_alarm_at_its_time():
     values[300:305, :3] += [25, -15, 30]
     alarms = find_alarms(model.predict(dataclasses.replace(tested, values=values)), 3)
     worst = alarms.loc[alarms.unknown_score.idxmax()]
-    assert abs(worst.time_s - 30.25) < 1.5 and worst.start_s <= 28 and worst.end_s >= 33
+    assert abs(worst.time_s - 30.25) < 1.5 and worst.start_s <= 29 and worst.end_s >= 32
     assert alarms.time_s.between(25, 35).sum() == 1

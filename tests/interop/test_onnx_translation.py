@@ -24,6 +24,10 @@ RNG = np.random.default_rng(0)
 TABLE = RNG.normal(size=(6, 4)).astype(np.float32)
 KERNEL = RNG.normal(size=(3, 4, 2)).astype(np.float32)
 NARROW = {
+    "dcnn": {"features": (4,)},
+    "deep_sense": {"features": 4, "hidden": 3, "layers": 1},
+    "deep_conv_lstm": {"features": (4,), "hidden": 3, "layers": 1},
+    **{name: {"features": 8, "layers": 1} for name in ("tst", "tarnet", "that")},
     "resnet": {"width": 1 / 64, "layout": 5},
     "transformer": {"features": 4, "heads": 2, "layers": 1, "patch": 2},
     "resnet_se": {"blocks": 1},
@@ -127,12 +131,13 @@ def accelerometer():
 
 
 def assert_network_translates(settings):
-    windows, plan, _, members = planned(settings, accelerometer())
-    committee = Committee(plan.network, members)
+    windows = accelerometer()
+    run, _, members = planned(settings, windows)
+    committee = Committee(run.learner.network, members)
     arrays = committee.arrays
 
     def outputs(window):
-        return committee_outputs(plan.network, committee.lengths, arrays, window[None])
+        return committee_outputs(run.learner.network, committee.lengths, arrays, window[None])
 
     assert_same(outputs, windows.values[np.arange(0, len(windows), 40)])
 

@@ -14,7 +14,7 @@ from hiosc_jax.hierarchy import Tree
 from hiosc_jax.models.heads import HEADS
 from hiosc_jax.models.heads.base import Targets
 from hiosc_jax.models.layers import Signal
-from hiosc_jax.recognizer.storage import load
+from hiosc_jax.recognizer.model import load
 from hiosc_jax.share import label_text
 
 CHANNELS = ("acc_x", "acc_y", "acc_z")

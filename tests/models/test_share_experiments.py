@@ -6,7 +6,6 @@ from support.study import study
 from hiosc_jax.config import recipe_names
 from hiosc_jax.evaluation.cases import list_cases
 from hiosc_jax.evaluation.variants import expand
-from hiosc_jax.fitting.planning import make_plan
 from hiosc_jax.launch.main import main
 
 
@@ -19,9 +18,10 @@ def test_every_run_of_an_experiment_can_be_planned(recipe, tmp_path):
     cases, _ = list_cases(recordings, variants, quick=True)
     heads = set()
     for case in cases:
-        plan = make_plan(case.windows, case.run)
-        plan.network.head.tables(plan.flat_tree)
-        heads.add(plan.network.head)
+        run = case.run
+        if run.learner:
+            run.learner.network.head.tables(run.flat_tree)
+        heads.add((run.learner, run.config.classifier.name))
     assert len(heads) == len(variants)
 
 

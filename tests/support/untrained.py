@@ -7,9 +7,8 @@ import numpy as np
 
 import hiosc_jax as hiosc
 from hiosc_jax.fitting.assembly import assemble
-from hiosc_jax.fitting.engine import learner_of
-from hiosc_jax.fitting.planning import Run, make_plan
-from hiosc_jax.fitting.trees import static_tree
+from hiosc_jax.fitting.planning import plan_run
+from hiosc_jax.fitting.trees import tree_of
 from hiosc_jax.fitting.windowing import prepare_windows
 from hiosc_jax.training.members import Trained
 
@@ -26,7 +25,7 @@ def spar_windows():
     return prepare_windows(spar_recordings(), hiosc.load_config(hiosc.base_config(), SMALL))
 
 
-def random_members(windows, plan, tree):
+def random_members(run, tree):
     """Nothing is zero or one, as fresh biases and statistics are, which would hide a slip."""
     rng = np.random.default_rng(0)
 
@@ -36,18 +35,20 @@ def random_members(windows, plan, tree):
         spread = np.prod(leaf.shape[:-1]) ** -0.5 if leaf.ndim > 1 else 0.2
         return rng.normal(0.1 * spread, spread, leaf.shape).astype(np.float32)
 
-    members = plan.members(windows, plan.network, tree)
-    shapes = jax.eval_shape(learner_of(windows, plan).init, members[0].setup).variables
-    return [Trained(jax.tree.map_with_path(drawn, shapes), m.setup.context) for m in members]
+    members = run.members(tree)
+    shapes = jax.eval_shape(run.learner.init, members[0]).variables
+    return [
+        Trained(jax.tree.map_with_path(drawn, shapes) | {"constants": m.constants}) for m in members
+    ]
 
 
 def planned(settings, windows=None, recipe=None):
     """The arguments of `assemble`, for a small plain classifier with these settings."""
     windows = windows or spar_windows()
     config = hiosc.load_config(recipe or hiosc.load_config(hiosc.base_config(), SMALL), settings)
-    plan = make_plan(windows, Run(config, np.arange(len(windows))))
-    tree = static_tree(windows, plan)
-    return windows, plan, tree, random_members(windows, plan, tree) if plan.network else []
+    run = plan_run(windows, config)
+    tree = tree_of(run)
+    return run, tree, random_members(run, tree) if run.learner else []
 
 
 def untrained_model(settings, windows=None, recipe=None):

@@ -6,8 +6,7 @@ import pytest
 from support import toy
 
 import hiosc_jax as hiosc
-from hiosc_jax.fitting.engine import learner_of
-from hiosc_jax.fitting.planning import Run, make_plan
+from hiosc_jax.fitting.planning import plan_run
 from hiosc_jax.fitting.windowing import prepare_windows
 
 
@@ -15,15 +14,15 @@ from hiosc_jax.fitting.windowing import prepare_windows
 def test_the_vmapped_step_lowers_for_gpu_and_tpu(recipe):
     config = hiosc.load_config(recipe, {"train.bfloat16": recipe == "default"})
     windows = prepare_windows([r.select(toy.CHANNELS[:3]) for r in toy.study(range(2))], config)
-    plan = make_plan(windows, Run(config, np.arange(len(windows))))
-    learner = learner_of(windows, plan)
-    setup = plan.members(windows, plan.network, plan.flat_tree)[0].setup
+    run = plan_run(windows, config)
+    learner = run.learner
+    member = run.members(run.flat_tree)[0]
     batch = (
         np.zeros((learner.batch_size, *learner.window_shape), "f"),
         np.zeros(learner.batch_size, "i"),
     )
     leaves, structure = jax.tree.flatten(
-        (jax.eval_shape(learner.init, setup), setup, *batch, np.True_)
+        (jax.eval_shape(learner.init, member), member, *batch, np.True_)
     )
 
     def step(*leaves):

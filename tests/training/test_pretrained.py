@@ -10,7 +10,7 @@ from support import toy
 import hiosc_jax as hiosc
 from hiosc_jax.data.window_set import collect_windows
 from hiosc_jax.data.windows import WindowSpec
-from hiosc_jax.fitting.planning import Run, make_plan
+from hiosc_jax.fitting.planning import plan_run
 from hiosc_jax.fitting.pretraining import rows_by_movement
 from hiosc_jax.fitting.windowing import prepare_windows
 from hiosc_jax.training.pretrained import FORMAT_VERSION, load_pretrained
@@ -41,7 +41,7 @@ def plan_from(path, recordings, **overrides):
         "hi_oscar", {"pretrained": path, "encoder.width": WIDTH, "rate_hz": 0, **overrides}
     )
     windows = prepare_windows(recordings, config)
-    return windows, make_plan(windows, Run(config, np.arange(len(windows))))
+    return windows, plan_run(windows, config)
 
 
 @pytest.mark.parametrize("layout", [5, 10, 30])
@@ -51,14 +51,16 @@ def test_published_weights_give_the_output_of_pytorch(tmp_path, layout):
         dataclasses.replace(r, values=2 * r.values).select(ACC)
         for r in toy.study(range(2), ["run", "jump"])
     ]
-    windows, plan = plan_from(tmp_path / "mtl.mdl", recordings, window_s=layout)
-    [member] = plan.members(windows, plan.network, plan.flat_tree)
+    windows, run = plan_from(tmp_path / "mtl.mdl", recordings, window_s=layout)
+    [member] = run.members(run.flat_tree)
     variables = {name: {"encoder": arrays} for name, arrays in member.encoder_start.items()}
     features = twin((windows.values[:4] / 9.80665).clip(-3, 3))
     variables["params"]["head"] = {
         "dense": {"kernel": np.zeros((features.shape[1], 3)), "bias": np.zeros(3)}
     }
-    ours = jax.jit(plan.network.apply)(variables, windows.values[:4], member.setup.context)
+    ours = jax.jit(run.learner.network.apply)(
+        variables | {"constants": member.constants}, windows.values[:4]
+    )
     assert windows.spec.rate_hz == 30 and windows.values.max() > 3 * 9.81 and features.std() > 0.01
     np.testing.assert_allclose(ours["embedding"], features, atol=1e-4)
 
@@ -120,8 +122,7 @@ def test_pretraining_needs_no_labels_and_a_frozen_encoder_stays_as_it_is(tmp_pat
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_every_released_encoder_format_still_opens(version):
     folder = Path(__file__).parents[1] / "fixtures" / f"encoder_v{version}"
-    windows, plan = plan_from(folder, toy.study())
-    context = plan.members(windows, plan.network, plan.flat_tree)[0].setup.context
-    fresh = jax.eval_shape(plan.network.init, jax.random.key(0), windows.values[:1], context)
-    for name, arrays in plan.start.variables.items():
+    windows, run = plan_from(folder, toy.study())
+    fresh = jax.eval_shape(run.learner.init, run.members(run.flat_tree)[0]).variables
+    for name, arrays in run.start.variables.items():
         assert jax.tree.map(np.shape, arrays) == jax.tree.map(np.shape, fresh[name]["encoder"])

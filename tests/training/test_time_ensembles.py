@@ -9,9 +9,8 @@ from scipy.special import softmax
 from scipy.stats import entropy
 from support.waves import tiny_ensemble, wave_recordings
 
-from hiosc_jax.fitting.api import fit_windows
-from hiosc_jax.fitting.engine import learner_of
-from hiosc_jax.fitting.planning import Run, make_plan
+from hiosc_jax.fitting.api import fit_run
+from hiosc_jax.fitting.planning import plan_run
 from hiosc_jax.fitting.windowing import prepare_windows
 from hiosc_jax.training import step
 
@@ -32,12 +31,12 @@ def stacked(windows):
     with pytest.MonkeyPatch.context() as patch:
         # On one device, however many there are, so that the two members share a vmap.
         patch.setattr(jax, "local_devices", lambda: jax.devices()[:1])
-        return fit_windows(windows, CONFIG)
+        return fit_run(plan_run(windows, CONFIG))
 
 
 def planned(windows):
-    plan = make_plan(windows, Run(CONFIG, np.arange(len(windows))))
-    return learner_of(windows, plan), plan.members(windows, plan.network, plan.flat_tree)
+    run = plan_run(windows, CONFIG)
+    return run.learner, run.members(run.flat_tree)
 
 
 def at_own_length(arrays):
@@ -54,10 +53,10 @@ def test_a_vmapped_member_equals_that_member_trained_alone_on_unpadded_windows(
     windows, stacked, monkeypatch
 ):
     learner, (_, member) = planned(windows)
-    padded = jax.jit(learner.init)(member.setup)
+    padded = jax.jit(learner.init)(member)
     alone = first = at_own_length(padded)
     unpadded_step = jax.jit(dataclasses.replace(learner, window_shape=(SHORT, 6)).step)
-    unmasked = member.setup._replace(context=member.setup.context._replace(length=None))
+    unmasked = dataclasses.replace(member, constants=member.constants | {"length": None})
 
     # The padded member's step also tells which stretch of each window it drew.
     crops, crop = [], step.random_crop
@@ -71,13 +70,14 @@ def test_a_vmapped_member_equals_that_member_trained_alone_on_unpadded_windows(
     padded_step = jax.jit(lambda *arguments: learner.step(*arguments))
     for number in range(member.epochs * member.steps_per_epoch):
         rows = member.batch_rows(number, learner.batch_size)
-        padded = padded_step(padded, member.setup, windows.values[rows], member.labels[rows], True)
+        padded = padded_step(padded, member, windows.values[rows], member.labels[rows], True)
         jax.effects_barrier()
         short = np.asarray(crops[-1])[:, :SHORT]
         alone = unpadded_step(alone, unmasked, short, member.labels[rows], True)
         assert_close(at_own_length(padded), alone)
 
-    vmapped = stacked.committees[0].members[1].variables
+    vmapped = dict(stacked.committees[0].members[1].variables)
+    del vmapped["constants"]
     assert_close(vmapped, padded.variables)
     assert_close(at_own_length(vmapped), alone.variables)
     moved = jax.tree.map(lambda a, b: np.abs(a - b).max(), alone.variables, first.variables)
@@ -88,11 +88,11 @@ def test_the_score_is_the_entropy_of_the_mean_over_sub_windows_then_members(wind
     [committee], values = stacked.committees, windows.values[np.arange(0, len(windows), 9)]
     whole, short = committee.members
 
-    def probs(variables, member, values):
-        context = member.context._replace(length=None)
-        return softmax(jax.jit(committee.network.apply)(variables, values, context)["logits"], 1)
+    def probs(variables, values):
+        unmasked = variables | {"constants": variables["constants"] | {"length": None}}
+        return softmax(jax.jit(committee.network.apply)(unmasked, values)["logits"], 1)
 
-    parts = [probs(at_own_length(short.variables), short, values[:, n : n + SHORT]) for n in (0, 7)]
-    wanted = (probs(whole.variables, whole, values) + np.mean(parts, 0)) / 2
+    parts = [probs(at_own_length(short.variables), values[:, n : n + SHORT]) for n in (0, 7)]
+    wanted = (probs(whole.variables, values) + np.mean(parts, 0)) / 2
     verdicts = stacked.predict_windows(values)
     assert_close((verdicts.probs, verdicts.unknown_score), (wanted, entropy(wanted, axis=1)))

@@ -6,8 +6,7 @@ import optax
 import pytest
 from support import toy
 
-from hiosc_jax.fitting.engine import learner_of
-from hiosc_jax.fitting.planning import Run, make_plan
+from hiosc_jax.fitting.planning import plan_run
 from hiosc_jax.models.heads.base import Targets
 from hiosc_jax.training import loop
 from hiosc_jax.training.members import class_weights
@@ -29,18 +28,14 @@ PLAIN = {
 
 def prepared(overrides=None):
     windows = toy.study_windows()
-    plan = make_plan(
-        windows, Run(toy.small_config({**PLAIN, **(overrides or {})}), np.arange(len(windows)))
-    )
-    return plan, learner_of(windows, plan), plan.members(windows, plan.network, plan.flat_tree)
+    run = plan_run(windows, toy.small_config({**PLAIN, **(overrides or {})}))
+    return run, run.learner, run.members(run.flat_tree)
 
 
 def train(members, group_size=1, overrides=None, workdir=None):
-    plan, learner, _ = prepared(overrides)
+    run, learner, _ = prepared(overrides)
     placement = Placement(tuple(jax.devices()[:1]), group_size)
-    return list(
-        loop.Trainer(learner, placement, toy.study_windows(), plan.config, workdir).train(members)
-    )
+    return list(loop.Trainer(placement, run.windows, run.config, workdir).train(learner, members))
 
 
 def assert_same(first, second, tolerance=0):
@@ -50,19 +45,29 @@ def assert_same(first, second, tolerance=0):
             np.testing.assert_allclose(x, y, atol=tolerance, rtol=0)
 
 
-def test_training_equals_a_plain_optax_loop():
-    plan, learner, [member, _] = prepared({"train.patience": 0, "train.epochs": 1})
-    setup, values = member.setup, toy.study_windows().values
-    variables = jax.jit(learner.init)(setup).variables
+@pytest.mark.parametrize("schedule", ["constant", "cosine"])
+def test_training_equals_a_plain_optax_loop(schedule):
+    settings = {"train.patience": 0, "train.epochs": 1, "train.schedule": schedule}
+    run, learner, [member, _] = prepared(settings)
+    done = (np.arange(4) + 0.5) / 4
+    rates = jax.numpy.asarray(
+        0.02 * (np.cos(np.pi * done / 2) ** 2 if schedule == "cosine" else done**0)
+    )
+    values = run.windows.values
+    variables = jax.jit(learner.init)(member).variables
     params, statistics = variables["params"], variables["batch_stats"]
     decayed = jax.tree.map(lambda leaf: leaf.ndim > 1, params)
-    optimiser = optax.adamw(0.02, weight_decay=plan.config.train.weight_decay, mask=decayed)
+    optimiser = optax.adamw(
+        rates.__getitem__, weight_decay=run.config.train.weight_decay, mask=decayed
+    )
     state = optimiser.init(params)
 
     def loss(params, windows, labels):
-        arguments = windows, setup.context, Targets(labels, setup.class_weights), labels * 0, True
-        variables = {"params": params, "batch_stats": statistics}
-        return plan.network.apply(variables, *arguments, method="losses", mutable=True)[0][0].mean()
+        arguments = windows, Targets(labels, member.class_weights), labels * 0, True
+        variables = {"params": params, "batch_stats": statistics, "constants": member.constants}
+        return run.learner.network.apply(variables, *arguments, method="losses", mutable=True)[0][
+            0
+        ].mean()
 
     gradient = jax.jit(jax.grad(loss))
     for step in range(4):
@@ -71,7 +76,7 @@ def test_training_equals_a_plain_optax_loop():
             gradient(params, values[rows], member.labels[rows]), state, params
         )
         params = optax.apply_updates(params, updates)
-    [trained] = train([member])
+    [trained] = train([member], overrides=settings)
     for ours, theirs in zip(
         *map(jax.tree.leaves, (trained.variables["params"], params)), strict=True
     ):
@@ -80,14 +85,14 @@ def test_training_equals_a_plain_optax_loop():
 
 def test_unequal_members_under_vmap_equal_each_alone():
     first, second = prepared()[2]
-    slow = second.setup._replace(learning_rate=np.float32(0.001))
-    members = [first, dataclasses.replace(second, setup=slow, epochs=2, steps_per_epoch=3), second]
+    slow = dataclasses.replace(second, learning_rate=np.float32(0.001), epochs=2, steps_per_epoch=3)
+    members = [first, slow, second]
     assert_same(train(members, group_size=2), train(members), tolerance=1e-3)
 
 
 def test_a_diverged_member_does_not_spoil_its_group():
     first, second = prepared()[2]
-    wild = dataclasses.replace(first, setup=first.setup._replace(learning_rate=np.float32(1e30)))
+    wild = dataclasses.replace(first, learning_rate=np.float32(1e30))
     broken, healthy = train([wild, second], group_size=2)
     assert broken.diverged and not healthy.diverged
     assert_same([healthy], train([first, second], group_size=2)[1:])
@@ -142,7 +147,7 @@ def test_class_weights():
 
 def test_groups_grow_with_device_memory():
     _, learner, [member, _] = prepared()
-    small, large = (members_that_fit(learner, member.setup, size) for size in (1, 2**30))
+    small, large = (members_that_fit(learner, member, size) for size in (1, 2**30))
     assert small == 1 and large > 100
 
 

@@ -3,9 +3,7 @@
     hiosc sweep --config=dte_table2 --data=sisfall:PATH --out=table2
 
 Data: `sisfall`, fetched by hand. The paper's Weitzman overlap is 0.08 for the ensemble and 0.20 for
-one network. It gives no settings for this data, so these are the `falls` recipe's networks, and a
-trial is scored by its worst window. It also joins similar daily activities, without saying which;
-`protocol.merge` can do that.
+one network. This is `falls_paper` with the slim networks of `dte`.
 """
 
 from ml_collections import ConfigDict
@@ -14,12 +12,8 @@ from hiosc_jax.config import load_config
 
 
 def get_config() -> ConfigDict:
-    config = load_config("falls")
-    config.members.folds = 1
-    config.train.epochs = 6
-    config.classifier.name = "none"
-    config.scorer = "entropy"
-    config.compare = ()
-    config.protocol = {"unknown": "*fall*", "level": "recording"}
+    config, slim = load_config("falls_paper"), load_config("dte")
+    for section in ("encoder", "head", "train"):
+        config[section] = slim[section]
     config.sweep = load_config("dte_table3").sweep
     return config

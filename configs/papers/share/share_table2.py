@@ -11,7 +11,7 @@ from ml_collections import ConfigDict
 from hiosc_jax.config import load_config
 
 _ATTENTION = {"features": 32, "heads": 4, "layers": 2, "patch": 5}
-_NETWORKS = {
+_NETWORKS: dict[str, dict] = {
     "DeepConvLSTM": {
         "name": "deep_conv_lstm",
         "features": (8, 8, 8, 8),

@@ -10,8 +10,8 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
 
-from hiosc_jax.data.archives import Member
-from hiosc_jax.data.datasets.description import Column, Layout
+from hiosc_jax.data.archives import Entry
+from hiosc_jax.data.datasets.description import Column, FileLayout
 from hiosc_jax.errors import InputError, listed
 
 MAX_FILE_BYTES = 2 << 30
@@ -20,14 +20,14 @@ _MAX_HEADER_BYTES = 1 << 16
 Columns = dict[Column, np.ndarray]
 
 
-def not_as_published(member: Member, cause: str) -> InputError:
+def not_as_published(member: Entry, cause: str) -> InputError:
     return InputError(
         f"{member.name} is not as published: {cause}. Download the dataset again, or, if you "
         "edited the file, pass it to --data as an ordinary table, without the dataset's name."
     )
 
 
-def read_bytes(member: Member) -> bytes:
+def read_bytes(member: Entry) -> bytes:
     """A file's whole content."""
     if member.size > MAX_FILE_BYTES:
         raise not_as_published(member, f"it is over the limit of {MAX_FILE_BYTES >> 30} GiB")
@@ -35,7 +35,7 @@ def read_bytes(member: Member) -> bytes:
         return file.read()
 
 
-def read_text(member: Member) -> bytes:
+def read_text(member: Entry) -> bytes:
     """A text file's content, with no byte-order mark, Unix line ends and no trailing blanks."""
     text = read_bytes(member)
     if text.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -49,7 +49,7 @@ def read_text(member: Member) -> bytes:
     return text.removeprefix(codecs.BOM_UTF8).rstrip(b" \t\n\x1a")
 
 
-def _bare_records(text: bytes, layout: Layout) -> bytes:
+def _bare_records(text: bytes, layout: FileLayout) -> bytes:
     if layout.terminator:
         end = layout.terminator.encode()
         text = text.replace(end + b"\n", b"\n").removesuffix(end)
@@ -83,7 +83,9 @@ def _codes(cells: pa.ChunkedArray) -> pd.Categorical:
     return pd.Categorical([tidy_code(code) for code in raw.categories]).take(raw.codes)
 
 
-def parse_columns(member: Member, text: bytes, layout: Layout, wanted: Iterable[Column]) -> Columns:
+def parse_columns(
+    member: Entry, text: bytes, layout: FileLayout, wanted: Iterable[Column]
+) -> Columns:
     """Parses the `wanted` columns of `text`, and those that `layout` names.
 
     Returns:
@@ -128,7 +130,7 @@ def parse_columns(member: Member, text: bytes, layout: Layout, wanted: Iterable[
     return columns
 
 
-def _seconds(member: Member, stamps: np.ndarray, layout: Layout) -> np.ndarray:
+def _seconds(member: Entry, stamps: np.ndarray, layout: FileLayout) -> np.ndarray:
     if layout.tick_s:
         seconds = stamps * layout.tick_s
     else:
@@ -139,11 +141,11 @@ def _seconds(member: Member, stamps: np.ndarray, layout: Layout) -> np.ndarray:
     return seconds
 
 
-def read_columns(member: Member, layout: Layout, wanted: Iterable[Column]) -> Columns:
+def read_columns(member: Entry, layout: FileLayout, wanted: Iterable[Column]) -> Columns:
     """`parse_columns` on a whole file."""
     return parse_columns(member, read_text(member), layout, wanted)
 
 
-def read_matrix(member: Member, width: int) -> np.ndarray:
+def read_matrix(member: Entry, width: int) -> np.ndarray:
     """`[rows, width]` from a file of numbers between spaces."""
-    return np.stack(list(read_columns(member, Layout(width, " "), range(width)).values()), 1)
+    return np.stack(list(read_columns(member, FileLayout(width, " "), range(width)).values()), 1)

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
-from hiosc_jax.data.archives import Member
+from hiosc_jax.data.archives import Entry
 from hiosc_jax.data.channels import AXES
 from hiosc_jax.data.recording import Recording
 
@@ -16,7 +16,7 @@ Column = int | str
 
 
 @dataclasses.dataclass(frozen=True)
-class Signal:
+class SensorColumns:
     """Where a dataset keeps one sensor.
 
     Attributes:
@@ -45,7 +45,7 @@ class Signal:
 
 
 @dataclasses.dataclass(frozen=True)
-class Layout:
+class FileLayout:
     """How a dataset's text files are written.
 
     Attributes:
@@ -94,7 +94,7 @@ class Source:
 class DataFile:
     """A dataset's file, with the fields that its path holds, such as `subject`."""
 
-    member: Member
+    member: Entry
     fields: Mapping[str, str]
 
 
@@ -105,7 +105,7 @@ class Trial:
     dataset: "Dataset"
     name: str
     files: Sequence[DataFile]
-    signals: Sequence[Signal]
+    signals: Sequence[SensorColumns]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -125,7 +125,7 @@ class Dataset:
       activities: Our name for each of its activity codes, which are compared in lower case.
       rate_hz: Its nominal sampling rate.
       position: Where a sole device is worn. Its channels have no prefix, as in a plain table.
-      stream: A template over the fields that gives `Signal.stream`.
+      stream: A template over the fields that gives `SensorColumns.stream`.
       index: Matches a file of labels that every trial needs.
       ignore: Matches archives and files that are not to be read, though they may look like data.
       has_copies: Whether some files repeat the signal of others.
@@ -138,8 +138,8 @@ class Dataset:
     example: str
     trial: str
     parse: Callable[[Trial], Iterator[Recording]]
-    layout: Layout
-    signals: tuple[Signal, ...]
+    layout: FileLayout
+    signals: tuple[SensorColumns, ...]
     activities: Mapping[str, str]
     rate_hz: float
     position: str = ""
@@ -153,7 +153,7 @@ class Dataset:
         return tuple(dict.fromkeys(self.activities.values()))
 
 
-def channels_of(signals: Sequence[Signal]) -> tuple[str, ...]:
+def channels_of(signals: Sequence[SensorColumns]) -> tuple[str, ...]:
     return tuple(channel for signal in signals for channel in signal.channels)
 
 

@@ -6,15 +6,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from hiosc_jax.data.archives import Member
+from hiosc_jax.data.archives import Entry
 from hiosc_jax.data.datasets.clocks import bouts, on_clock, overlap_s
 from hiosc_jax.data.datasets.columns import Columns, not_as_published, read_columns, tidy_code
-from hiosc_jax.data.datasets.description import Column, Dataset, Signal, Trial, channels_of
+from hiosc_jax.data.datasets.description import Column, Dataset, SensorColumns, Trial, channels_of
 from hiosc_jax.data.recording import UNLABELLED, Recording
 from hiosc_jax.errors import listed
 
 
-def columns_of(signals: Sequence[Signal]) -> list[Column]:
+def columns_of(signals: Sequence[SensorColumns]) -> list[Column]:
     return [column for signal in signals for column in (*signal.columns, *signal.plus)]
 
 
@@ -28,7 +28,7 @@ def _hectopascals(pressure: np.ndarray) -> np.ndarray:
     )
 
 
-def si_values(columns: Columns, signals: Sequence[Signal]) -> np.ndarray:
+def si_values(columns: Columns, signals: Sequence[SensorColumns]) -> np.ndarray:
     """`[rows, channels]` in SI units."""
     blocks = []
     for signal in signals:
@@ -40,7 +40,7 @@ def si_values(columns: Columns, signals: Sequence[Signal]) -> np.ndarray:
     return np.concatenate(blocks, 1, dtype=np.float32)
 
 
-def class_of(dataset: Dataset, member: Member, code: object) -> int:
+def class_of(dataset: Dataset, member: Entry, code: object) -> int:
     """The place in `dataset.classes` of an activity code."""
     key = tidy_code(code)
     if key in dataset.activities:
@@ -51,7 +51,7 @@ def class_of(dataset: Dataset, member: Member, code: object) -> int:
     raise not_as_published(member, f"its activity {str(code)[:40]!r} is none of {known}")
 
 
-def classes_of(dataset: Dataset, member: Member, codes: np.ndarray) -> np.ndarray:
+def classes_of(dataset: Dataset, member: Entry, codes: np.ndarray) -> np.ndarray:
     """`class_of` for `[rows]` of codes."""
     rows, distinct = pd.factorize(codes, use_na_sentinel=False)
     return np.array([class_of(dataset, member, code) for code in distinct])[rows]
@@ -136,10 +136,10 @@ class _Bout:
     dropped: int
 
 
-def _bouts_by_activity(trial: Trial) -> dict[int, dict[Signal, list[_Bout]]]:
+def _bouts_by_activity(trial: Trial) -> dict[int, dict[SensorColumns, list[_Bout]]]:
     dataset, layout = trial.dataset, trial.dataset.layout
     assert layout.time is not None
-    found: dict[int, dict[Signal, list[_Bout]]] = {}
+    found: dict[int, dict[SensorColumns, list[_Bout]]] = {}
     for signal in trial.signals:
         for file in trial.files:
             if dataset.stream.format_map(file.fields).lower() != signal.stream:
@@ -163,7 +163,7 @@ def _bouts_by_activity(trial: Trial) -> dict[int, dict[Signal, list[_Bout]]]:
     return dict(sorted(found.items()))
 
 
-def _pacemaker(streams: dict[Signal, list[_Bout]]) -> Signal:
+def _pacemaker(streams: dict[SensorColumns, list[_Bout]]) -> SensorColumns:
     """The first sensor, unless a motion sensor has far more samples, which it would alias."""
     counts = {
         signal: sum(len(bout.time_s) for bout in pieces) * (not signal.name.endswith("mag"))

@@ -13,7 +13,7 @@ import numpy as np
 from hiosc_jax.data import archives
 from hiosc_jax.data.channels import sensors_of
 from hiosc_jax.data.datasets.catalogue import DATASETS
-from hiosc_jax.data.datasets.description import DataFile, Dataset, Signal, Trial, channels_of
+from hiosc_jax.data.datasets.description import DataFile, Dataset, SensorColumns, Trial, channels_of
 from hiosc_jax.data.recording import UNLABELLED, Recording, natural_key
 from hiosc_jax.data.selection import is_worn_at, select_channels, tidy_entries
 from hiosc_jax.errors import InputError
@@ -23,8 +23,8 @@ _LOG = logging.getLogger(__name__)
 
 
 def choose_signals(
-    dataset: Dataset, available: Sequence[Signal], sensors: Sequence[str] | None
-) -> list[Signal]:
+    dataset: Dataset, available: Sequence[SensorColumns], sensors: Sequence[str] | None
+) -> list[SensorColumns]:
     """Applies `--sensors`. A signal that is no default must be singled out by some entry."""
     # A sole device's channels have no prefix, so `wrist_acc` means `acc`, and `wrist` means all.
     place = dataset.position.split("_")
@@ -35,7 +35,7 @@ def choose_signals(
     kept = select_channels(channels, entries)
     chosen = [signal for signal in available if signal.channels[0] in kept]
 
-    def meant_by(entry: str) -> list[Signal]:
+    def meant_by(entry: str) -> list[SensorColumns]:
         return [
             s for s, at in sensor_of.items() if entry in (at.name, at.kind) or is_worn_at(at, entry)
         ]
@@ -56,7 +56,7 @@ def is_wanted(dataset: Dataset, name: str) -> bool:
 
 
 def _matching(
-    dataset: Dataset, pattern: str, members: Sequence[archives.Member], root: str
+    dataset: Dataset, pattern: str, members: Sequence[archives.Entry], root: str
 ) -> list[DataFile]:
     """The files that match, each once, though an archive may lie beside its unpacked copy."""
     found: dict[tuple[str, ...], DataFile] = {}
@@ -74,7 +74,7 @@ def _matching(
     return sorted(found.values(), key=lambda file: natural_key("/".join(file.fields.values())))
 
 
-def _nothing_found(dataset: Dataset, members: Sequence[archives.Member], root: str) -> InputError:
+def _nothing_found(dataset: Dataset, members: Sequence[archives.Entry], root: str) -> InputError:
     paths = [f"{root}/{member.name}" for member in members[:2000]]
     others = (d.name for d in DATASETS.values() if any(fields_of(d.pattern, p) for p in paths))
     other = next((name for name in others if name != dataset.name), None)
@@ -107,7 +107,7 @@ def _recordings(dataset: Dataset, trials: Iterable[Trial]) -> Iterator[Recording
 
 
 def read_members(
-    dataset: Dataset, members: Sequence[archives.Member], root: str, sensors: Sequence[str] | None
+    dataset: Dataset, members: Sequence[archives.Entry], root: str, sensors: Sequence[str] | None
 ) -> Iterator[Recording]:
     """Yields the recordings in `members`, which lie under `root`, labelled in `dataset.classes`."""
     files = _matching(dataset, dataset.pattern, members, root)
@@ -125,7 +125,7 @@ def read_members(
     yield from _recordings(dataset, trials)
 
 
-def members_at(dataset: Dataset, path: PathLike) -> tuple[list[archives.Member], str]:
+def members_at(dataset: Dataset, path: PathLike) -> tuple[list[archives.Entry], str]:
     """The files under `path`, and the root that their names continue."""
     path = Path(path).expanduser().absolute()
     members = list(archives.walk(path, enter=lambda name: is_wanted(dataset, name)))

@@ -19,7 +19,7 @@ def _length(vectors: np.ndarray) -> np.ndarray:
 
 def _sizes(values: np.ndarray, kind: str, rate_hz: float) -> list[np.ndarray]:
     """The peak, the sharpest change, and the movement in the whole and in its calmest piece."""
-    movement = _length(values - np.median(values, 1, keepdims=True))
+    movement = _length(values - values.mean(1, keepdims=True))
     pieces = [_length(piece.std(1)) for piece in np.array_split(values, _PIECES, 1)]
     sharpest = _length(np.diff(values, axis=1)).max(1) * min(rate_hz / 50, 1)
     sizes = [movement.max(1), sharpest, movement.mean(1), np.min(pieces, 0)]

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from hiosc_jax.data.binary.opening import binary_table
+from hiosc_jax.data.tables.binary.opening import binary_table
 from hiosc_jax.data.tables.decoding import file_chunks
 from hiosc_jax.data.tables.header import HeaderScore
 from hiosc_jax.data.tables.options import ReadOptions

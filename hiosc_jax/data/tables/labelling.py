@@ -17,7 +17,7 @@ from hiosc_jax.errors import InputError, listed
 _SLACK_S = 1e-5
 
 
-class Labeller:
+class LabelFiller:
     """Applies one log to each recording in turn, and checks that every row found its own."""
 
     def __init__(self, log: Log, activities: Spellings, warn: Callable[..., None]) -> None:

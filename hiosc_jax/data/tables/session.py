@@ -12,7 +12,7 @@ from hiosc_jax.data.recording import Recording, natural_key
 from hiosc_jax.data.selection import select_channels
 from hiosc_jax.data.tables.clock import Epoch
 from hiosc_jax.data.tables.intervals import read_log
-from hiosc_jax.data.tables.labelling import Labeller
+from hiosc_jax.data.tables.labelling import LabelFiller
 from hiosc_jax.data.tables.options import ReadOptions
 from hiosc_jax.data.tables.pieces import Piece, by_recording
 from hiosc_jax.data.tables.rows import Vocabulary
@@ -46,7 +46,7 @@ class Session:
         self._name = ""
         self._subject: str | None = None
         self._labellers = [
-            Labeller(read_log(source, options), self.vocabulary.activity, self.warn)
+            LabelFiller(read_log(source, options), self.vocabulary.activity, self.warn)
             for source in options.labels
         ]
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from hiosc_jax.interop.export.graph import Graph, Tensor, Value, integers
 
-Rule = Callable[..., Any]
+Translator = Callable[..., Any]
 
 _SAME_MEANING = {
     "abs": "Abs",
@@ -266,11 +266,11 @@ def _pool(kind: str, fill: float, graph: Graph, out: Any, x: Tensor, **options: 
     return graph.op(kind, *parts, like=out)
 
 
-def _each(rule: Rule, kinds: dict[str, str]) -> dict[str, Rule]:
+def _each(rule: Translator, kinds: dict[str, str]) -> dict[str, Translator]:
     return {name: functools.partial(rule, kind) for name, kind in kinds.items()}
 
 
-RULES: dict[str, Rule] = {
+RULES: dict[str, Translator] = {
     **_each(_elementwise, _SAME_MEANING),
     **_each(_logical, _LOGICAL),
     **_each(_reduce, _REDUCTIONS),

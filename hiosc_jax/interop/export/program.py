@@ -24,7 +24,7 @@ def _obstacle(term: Term) -> str:
         return f"the scorer {term.text} reads engineered features"
     if term.name == "odin":
         return "the scorer odin needs the network's gradient"
-    if term.needs_fitting and SCORERS[term.name] not in FORMULAS:
+    if term.needs_fitting and SCORERS.get(term.name) not in FORMULAS:
         return f"the scorer {term.text} has no ONNX form"
     return ""
 

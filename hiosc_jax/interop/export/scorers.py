@@ -6,6 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from hiosc_jax.ensembles import entropy
 from hiosc_jax.scoring import gaussians, logits
 from hiosc_jax.scoring.base import Scorer
 
@@ -16,8 +17,10 @@ def _max_softmax(scorer: logits.MaxSoftmax, row: jax.Array) -> jax.Array:
 
 
 def _entropy(scorer: logits.Entropy, row: jax.Array) -> jax.Array:
-    log_probs = jax.nn.log_softmax(row / scorer.temperature)
-    return -(jnp.exp(log_probs) * log_probs).sum()
+    row = row / scorer.temperature
+    if scorer.join:
+        row = jax.nn.logsumexp(jnp.where(scorer.state()["groups"].T > 0, row, -1e30), 1)
+    return entropy(row)
 
 
 def _energy(scorer: logits.Energy, row: jax.Array) -> jax.Array:

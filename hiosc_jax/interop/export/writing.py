@@ -76,9 +76,9 @@ def _check_agreement(model: Recognizer, content: bytes, samples: int) -> None:
     """Guards the networks that users add, whose operations no test of ours has seen."""
     import onnxruntime
 
-    context = model.committees[0].members[0].context
+    constants = model.committees[0].constants[0]
     noise = np.random.default_rng(0).normal(size=(_PROBES, samples, len(model.channels)))
-    windows = (context.mean + context.scale * noise).astype(np.float32)
+    windows = (constants["mean"] + constants["scale"] * noise).astype(np.float32)
     session = onnxruntime.InferenceSession(content, providers=["CPUExecutionProvider"])
     theirs = session.run(["probabilities", "unknown_score"], {_INPUT: windows})
     ours = model.predict_windows(resampled(windows, model.spec.length))

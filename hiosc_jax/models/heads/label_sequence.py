@@ -6,23 +6,13 @@ from typing import ClassVar
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
-import numpy as np
 
+from hiosc_jax import share
 from hiosc_jax.errors import InputError
 from hiosc_jax.hierarchy import Tree
 from hiosc_jax.models.heads.base import Head, Outputs, Tables, Targets
 from hiosc_jax.models.layers import Signal
-from hiosc_jax.share import END, label_text
-from hiosc_jax.share.decoder import (
-    Decoder,
-    State,
-    augment_tokens,
-    constrained_decode,
-    teacher_forced_loss,
-)
-
-# The logit of a token that is never written. Minus infinity would turn gradients into NaN.
-_NEVER = -1e9
+from hiosc_jax.share.decoder import NEVER, LstmState
 
 
 class _DecoderWeights(nn.Module):
@@ -32,24 +22,17 @@ class _DecoderWeights(nn.Module):
     embedding_size: int
 
     @nn.compact
-    def __call__(self, tables: Tables) -> Decoder:
-        tokens, hidden = len(tables["writable"]), self.hidden_size
-        vectors = tables.get("vectors", np.zeros((tokens, self.embedding_size), np.float32))
-        bound = hidden**-0.5
-        uniform = functools.partial(jax.random.uniform, minval=-bound, maxval=bound)
+    def __call__(self, tables: Tables) -> share.Decoder:
+        def fresh(name: str, key: jax.Array) -> jax.Array:
+            sizes = {"hidden_size": self.hidden_size, "embedding_size": self.embedding_size}
+            writable, vectors = tables["writable"], tables.get("vectors")
+            return getattr(share.init_decoder(key, writable, vectors=vectors, **sizes), name)
 
-        def first_embedding(key: jax.Array) -> jax.Array:
-            is_given = (vectors != 0).any(1, keepdims=True)
-            return jnp.where(is_given, vectors, jax.random.normal(key, vectors.shape))
-
-        output_bias = self.param("output_bias", nn.initializers.zeros, (tokens,))
-        return Decoder(
-            self.param("embedding", first_embedding),
-            self.param("input_kernel", uniform, (vectors.shape[1], 4 * hidden)),
-            self.param("recurrent_kernel", uniform, (hidden, 4 * hidden)),
-            self.param("bias", nn.initializers.zeros, (4 * hidden,)),
-            self.param("output_kernel", uniform, (hidden, tokens)),
-            jnp.where(tables["writable"], output_bias, _NEVER),
+        names = share.Decoder._fields
+        decoder = share.Decoder(*(self.param(n, functools.partial(fresh, n)) for n in names))
+        # Stored models have a bias of 0 for tokens that are never written.
+        return decoder._replace(
+            output_bias=jnp.where(tables["writable"], decoder.output_bias, NEVER)
         )
 
 
@@ -91,45 +74,38 @@ class LabelSequenceHead(Head):
                 f"The setting head.token_augmentation is {self.token_augmentation}, but must be a "
                 "probability below 1, such as 0.2."
             )
-        text = label_text(tree.classes, names=self.names)
-        tokens = np.arange(text.size)
-        one_word_labels = text.sequences[text.sequences[:, 1] == END, 0]
+        text = share.label_text(tree.classes, names=self.names)
         return {
             "sequences": text.sequences,
-            "writable": text.is_word | (tokens == END),
+            "writable": text.is_writable,
             "meaningful": text.is_meaningful,
-            "stand_ins": text.is_meaningful & ~np.isin(tokens, one_word_labels),
+            "stand_ins": text.is_stand_in,
             **({"vectors": text.vectors(self.vectors)} if self.vectors else {}),
         }
 
-    def _first_state(self, features: jax.Array) -> State:
+    def _first_state(self, features: jax.Array) -> LstmState:
         return self.to_hidden(features), self.to_cell(features)
 
     def __call__(self, features: jax.Array, signal: Signal, tables: Tables) -> Outputs:
         decoder, state = self.decoder(tables), self._first_state(features)
-        logits = constrained_decode(decoder, state, tables["sequences"])
-        inside = jnp.exp(logits).sum(-1)
-        if self.token_augmentation:
-            words = jnp.arange(len(tables["stand_ins"]))
-            alone = constrained_decode(
-                decoder, state, jnp.stack([words, jnp.full_like(words, END)], 1)
-            )
-            inside += jnp.exp(alone).sum(-1, where=tables["stand_ins"])
-        return {"logits": logits, "outside_labels": jnp.maximum(1 - inside, 0)}
+        logits = share.constrained_decode(decoder, state, tables["sequences"])
+        stand_ins = tables["stand_ins"] if self.token_augmentation else None
+        return {
+            "logits": logits,
+            "outside_labels": share.outside_labels(decoder, state, logits, stand_ins),
+        }
 
     def loss(
         self, features: jax.Array, signal: Signal, tables: Tables, targets: Targets, train: bool
     ) -> jax.Array:
         sequences = jnp.asarray(tables["sequences"])[targets.labels]
         if train and self.token_augmentation:
-            sequences = augment_tokens(
-                self.make_rng("dropout"),
-                sequences,
-                jnp.asarray(tables["meaningful"]),
-                probability=self.token_augmentation,
+            key, chance = self.make_rng("dropout"), self.token_augmentation
+            sequences = share.augment_tokens(
+                key, sequences, tables["meaningful"], probability=chance
             )
         units = jnp.ones((*sequences.T.shape, self.hidden_size))
-        losses = teacher_forced_loss(
+        losses = share.teacher_forced_loss(
             self.decoder(tables),
             self._first_state(features),
             sequences,

@@ -2,9 +2,9 @@
 
 import flax.linen as nn
 import jax
-import jax.numpy as jnp
 import optax
 
+from hiosc_jax.ensembles import entropy
 from hiosc_jax.models.heads.base import Head, Outputs, Tables, Targets
 from hiosc_jax.models.layers import Signal
 
@@ -17,13 +17,13 @@ def entropy_regularised_loss(
     This is the confidence penalty of Boyer et al. 2021. `logits` `[..., classes]` must be finite;
     `labels` and the result are `[...]`.
 
+    >>> import jax.numpy as jnp
     >>> loss = entropy_regularised_loss(jnp.zeros(2), jnp.array(0), entropy_weight=0.5)
     >>> round(float(loss / jnp.log(2)), 3)
     0.5
     """
     losses = optax.softmax_cross_entropy_with_integer_labels(logits, labels)
-    log_probs = jax.nn.log_softmax(logits)
-    return losses + entropy_weight * (jnp.exp(log_probs) * log_probs).sum(-1)
+    return losses - entropy_weight * entropy(logits)
 
 
 class SoftmaxHead(Head):

@@ -9,8 +9,8 @@ from hiosc_jax.data.datasets.description import (
     DEGREE,
     NULL,
     Dataset,
-    Layout,
-    Signal,
+    FileLayout,
+    SensorColumns,
     Source,
     coded,
     named,
@@ -21,12 +21,12 @@ from hiosc_jax.data.datasets.description import (
 _NOT_MICROTESLA = "The magnetometer is in the device's own unit, not in uT."
 
 
-def _imu(position: str, first: int, acc_scale: float = 1, scale: float = 1) -> list[Signal]:
+def _imu(position: str, first: int, acc_scale: float = 1, scale: float = 1) -> list[SensorColumns]:
     """Nine columns in a row, of which the magnetometer's have no stated unit."""
     return [
-        Signal(f"{position}_acc", triple(first), acc_scale),
-        Signal(f"{position}_gyro", triple(first + 3), scale),
-        Signal(f"{position}_mag", triple(first + 6), scale, caveat=_NOT_MICROTESLA),
+        SensorColumns(f"{position}_acc", triple(first), acc_scale),
+        SensorColumns(f"{position}_gyro", triple(first + 3), scale),
+        SensorColumns(f"{position}_mag", triple(first + 6), scale, caveat=_NOT_MICROTESLA),
     ]
 
 
@@ -45,14 +45,14 @@ _NFI_FARED = Dataset(
     example="pp01/20220101_exp1_final_pp01.csv",
     trial="{subject}/{date}_exp{experiment}",
     parse=parsers.one_table,
-    layout=Layout(label="label activity"),
+    layout=FileLayout(label="label activity"),
     signals=tuple(
         signal
         for position, dutch in (("back", "rug"), ("arm", "arm"))
         for signal in (
-            Signal(f"{position}_acc", named(f"acc {{}} {dutch}"), GRAVITY),
-            Signal(f"{position}_gyro", named(f"rot {{}} {dutch}"), DEGREE),
-            Signal(f"{position}_pressure", (f"air pressure {dutch}",)),
+            SensorColumns(f"{position}_acc", named(f"acc {{}} {dutch}"), GRAVITY),
+            SensorColumns(f"{position}_gyro", named(f"rot {{}} {dutch}"), DEGREE),
+            SensorColumns(f"{position}_pressure", (f"air pressure {dutch}",)),
         )
     ),
     activities=coded(
@@ -72,14 +72,14 @@ _PAMAP2 = Dataset(
     example="PAMAP2_Dataset/Protocol/subject101.dat",
     trial="{session}{subject}",
     parse=parsers.one_table,
-    layout=Layout(54, " ", time=0, label=1),
+    layout=FileLayout(54, " ", time=0, label=1),
     signals=(
         *(
-            Signal(f"{position}_{kind}", triple(first + offset))
+            SensorColumns(f"{position}_{kind}", triple(first + offset))
             for position, first in (("wrist", 4), ("chest", 21), ("ankle", 38))
             for kind, offset in (("acc", 0), ("gyro", 6), ("mag", 9))
         ),
-        Signal("heartrate", (2,), default=False),
+        SensorColumns("heartrate", (2,), default=False),
     ),
     activities=coded(
         f"0={NULL}, 1=lying, 2=sitting, 3=standing, 4=walking, 5=running, 6=cycling, "
@@ -101,7 +101,7 @@ _OPPORTUNITY_ACCELEROMETERS = (
     "above_right_knee hip left_upper_arm_top right_upper_arm_bottom left_hand spine "
     "below_right_knee right_wrist right_upper_arm_top left_upper_arm_bottom left_wrist right_hand"
 )
-_OPPORTUNITY_LAYOUT = Layout(250, " ", time=0, tick_s=1e-3, label=243)
+_OPPORTUNITY_LAYOUT = FileLayout(250, " ", time=0, tick_s=1e-3, label=243)
 _OPPORTUNITY = Dataset(
     "opportunity",
     "4 people, 4 modes of locomotion, a jacket with five units",
@@ -118,13 +118,13 @@ _OPPORTUNITY = Dataset(
             for signal in _imu(position, 37 + 13 * place, 0.0098, 0.001)
         ),
         *(
-            Signal(f"{side}_shoe_{kind}", triple(first + offset), scale, default=False)
+            SensorColumns(f"{side}_shoe_{kind}", triple(first + offset), scale, default=False)
             for side, first in (("left", 102), ("right", 118))
             for kind, offset, scale in (("acc", 6, 0.0098), ("gyro", 9, 0.001))
         ),
         # These wireless ones drop out so often that few windows would have every channel.
         *(
-            Signal(f"{position}_acc", triple(1 + 3 * place), GRAVITY / 1000, default=False)
+            SensorColumns(f"{position}_acc", triple(1 + 3 * place), GRAVITY / 1000, default=False)
             for place, position in enumerate(_OPPORTUNITY_ACCELEROMETERS.split())
         ),
     ),
@@ -179,9 +179,9 @@ _REALWORLD = Dataset(
     trial="{subject}/{activity}",
     stream="{kind} {position}",
     parse=parsers.table_per_sensor,
-    layout=Layout(time="attr_time", tick_s=1e-3),
+    layout=FileLayout(time="attr_time", tick_s=1e-3),
     signals=tuple(
-        Signal(f"{position}_{kind}", named("attr_{}"), stream=f"{prefix} {position}")
+        SensorColumns(f"{position}_{kind}", named("attr_{}"), stream=f"{prefix} {position}")
         for position in _REALWORLD_POSITIONS
         for kind, prefix in (("acc", "acc"), ("gyro", "gyroscope"), ("mag", "magneticfield"))
     ),
@@ -204,18 +204,18 @@ _MHEALTH = Dataset(
     example="MHEALTHDATASET/mHealth_subject1.log",
     trial="subject{subject}",
     parse=parsers.one_table,
-    layout=Layout(24, " ", label=23),
+    layout=FileLayout(24, " ", label=23),
     signals=(
-        Signal("chest_acc", triple(0)),
+        SensorColumns("chest_acc", triple(0)),
         *(
             signal
             for at, first in (("ankle", 5), ("wrist", 14))
             for signal in (
-                Signal(f"{at}_acc", triple(first)),
-                Signal(
+                SensorColumns(f"{at}_acc", triple(first)),
+                SensorColumns(
                     f"{at}_gyro", triple(first + 3), DEGREE, default=False, caveat=_MHEALTH_DOUBT
                 ),
-                Signal(f"{at}_mag", triple(first + 6), default=False, caveat=_MHEALTH_DOUBT),
+                SensorColumns(f"{at}_mag", triple(first + 6), default=False, caveat=_MHEALTH_DOUBT),
             )
         ),
     ),
@@ -237,8 +237,10 @@ _HARTH = Dataset(
     ignore=r"(^|/)(har70plus|adult_walking_speed|dualsleep)/",
     trial="{subject}",
     parse=quirks.harth,
-    layout=Layout(time="timestamp", tick_s=None, label="label"),
-    signals=tuple(Signal(f"{at}_acc", named(f"{at}_{{}}"), GRAVITY) for at in ("back", "thigh")),
+    layout=FileLayout(time="timestamp", tick_s=None, label="label"),
+    signals=tuple(
+        SensorColumns(f"{at}_acc", named(f"{at}_{{}}"), GRAVITY) for at in ("back", "thigh")
+    ),
     activities=coded(
         "1=walking, 2=running, 3=shuffling, 4=upstairs, 5=downstairs, 6=standing, 7=sitting, "
         "8=lying, 13=cycling seated, 14=cycling standing, 130=coasting seated, "
@@ -255,7 +257,7 @@ _DSADS = Dataset(
     example="data/a01/p1/s01.txt",
     trial="{subject}/a{activity}",
     parse=quirks.dsads,
-    layout=Layout(45),
+    layout=FileLayout(45),
     signals=tuple(
         signal
         for place, at in enumerate(("torso", "right_arm", "left_arm", "right_leg", "left_leg"))

@@ -7,8 +7,8 @@ from hiosc_jax.data.datasets import parsers, quirks
 from hiosc_jax.data.datasets.catalogue.uci import at_uci
 from hiosc_jax.data.datasets.description import (
     Dataset,
-    Layout,
-    Signal,
+    FileLayout,
+    SensorColumns,
     Source,
     coded,
     named,
@@ -31,10 +31,10 @@ _MOTIONSENSE = Dataset(
     ignore="B_Accelerometer_data|C_Gyroscope_data",
     trial="{subject}/{activity}_{trial}",
     parse=parsers.one_table,
-    layout=Layout(),
+    layout=FileLayout(),
     signals=(
-        Signal("acc", named("useracceleration.{}"), GRAVITY, plus=named("gravity.{}")),
-        Signal("gyro", named("rotationrate.{}")),
+        SensorColumns("acc", named("useracceleration.{}"), GRAVITY, plus=named("gravity.{}")),
+        SensorColumns("gyro", named("rotationrate.{}")),
     ),
     activities=coded(
         "dws=downstairs, ups=upstairs, wlk=walking, jog=jogging, std=standing, sit=sitting"
@@ -57,8 +57,8 @@ _WISDM = Dataset(
     example="WISDM_ar_v1.1/WISDM_ar_v1.1_raw.txt",
     trial="{version}",
     parse=quirks.wisdm,
-    layout=Layout(6, subject=0, label=1, time=2, tick_s=1e-9, breaks=(0, 1)),
-    signals=(Signal("acc", triple(3), GRAVITY / 10),),
+    layout=FileLayout(6, subject=0, label=1, time=2, tick_s=1e-9, breaks=(0, 1)),
+    signals=(SensorColumns("acc", triple(3), GRAVITY / 10),),
     activities=coded("walking, jogging, upstairs, downstairs, sitting, standing"),
     rate_hz=20,
     position="pocket",
@@ -78,8 +78,11 @@ _WISDM2019 = Dataset(
     trial="{subject}",
     stream="{stream}",
     parse=parsers.table_per_sensor,
-    layout=Layout(6, terminator=";", label=1, time=2, tick_s=1e-9),
-    signals=(Signal("acc", triple(3), stream="accel"), Signal("gyro", triple(3), stream="gyro")),
+    layout=FileLayout(6, terminator=";", label=1, time=2, tick_s=1e-9),
+    signals=(
+        SensorColumns("acc", triple(3), stream="accel"),
+        SensorColumns("gyro", triple(3), stream="gyro"),
+    ),
     activities=coded(
         "a=walking, b=jogging, c=stairs, d=sitting, e=standing, f=typing, g=brushing teeth, "
         "h=eating soup, i=eating chips, j=eating pasta, k=drinking, l=eating sandwich, "
@@ -107,8 +110,11 @@ _UCI_HAR = Dataset(
     example="train/Inertial Signals/total_acc_x_train.txt",
     trial="{split}",
     parse=quirks.uci_har,
-    layout=Layout(),
-    signals=(Signal("acc", named("total_acc_{}"), GRAVITY), Signal("gyro", named("body_gyro_{}"))),
+    layout=FileLayout(),
+    signals=(
+        SensorColumns("acc", named("total_acc_{}"), GRAVITY),
+        SensorColumns("gyro", named("body_gyro_{}")),
+    ),
     activities=numbered(_UCI_ACTIVITIES),
     rate_hz=50,
     position="waist",
@@ -128,10 +134,10 @@ _HAPT = Dataset(
     trial="{subject}/exp{experiment}",
     stream="{stream}",
     parse=quirks.hapt,
-    layout=Layout(3, " "),
+    layout=FileLayout(3, " "),
     signals=(
-        Signal("acc", triple(0), GRAVITY, stream="acc"),
-        Signal("gyro", triple(0), stream="gyro"),
+        SensorColumns("acc", triple(0), GRAVITY, stream="acc"),
+        SensorColumns("gyro", triple(0), stream="gyro"),
     ),
     activities=numbered(
         f"{_UCI_ACTIVITIES}, stand to sit, sit to stand, sit to lie, lie to sit, stand to lie, "

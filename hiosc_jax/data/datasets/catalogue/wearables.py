@@ -8,8 +8,8 @@ from hiosc_jax.data.datasets.description import (
     DEGREE,
     NULL,
     Dataset,
-    Layout,
-    Signal,
+    FileLayout,
+    SensorColumns,
     Source,
     coded,
     named,
@@ -31,8 +31,8 @@ _SPAR_FULL = Dataset(
     example="csv/S1_E0_R.csv",
     trial="S{subject}_E{activity}_{side}",
     parse=parsers.one_table,
-    layout=Layout(),
-    signals=(Signal("acc", named("a{}"), GRAVITY), Signal("gyro", named("w{}"))),
+    layout=FileLayout(),
+    signals=(SensorColumns("acc", named("a{}"), GRAVITY), SensorColumns("gyro", named("w{}"))),
     activities=numbered("PEN, ABD, FEL, IR, ER, TRAP, ROW", first=0),
     rate_hz=50,
     position="wrist",
@@ -62,12 +62,12 @@ _SPARS9X = Dataset(
     trial="s{subject}",
     parse=parsers.one_table,
     # The pauses between exercises, and between arms, were cut out.
-    layout=Layout(12, label=11, breaks=(10, 11)),
+    layout=FileLayout(12, label=11, breaks=(10, 11)),
     signals=(
-        Signal("acc", triple(0)),
-        Signal("gyro", triple(6)),
-        Signal("mag", triple(3)),
-        Signal("heartrate", (9,), default=False),
+        SensorColumns("acc", triple(0)),
+        SensorColumns("gyro", triple(6)),
+        SensorColumns("mag", triple(3)),
+        SensorColumns("heartrate", (9,), default=False),
     ),
     # Which exercise the codes 1, 3, 4 and 5 stand for is not confirmed.
     activities=numbered(
@@ -94,15 +94,15 @@ _UCA_EHAR = Dataset(
     example="UCA-EHAR-1.0.0/WALKING_T1.csv",
     trial="{subject}/{session}{part}",
     parse=parsers.one_table,
-    layout=Layout(separator=";", time="t", tick_s=1e-3, label="class"),
+    layout=FileLayout(separator=";", time="t", tick_s=1e-3, label="class"),
     signals=(
-        Signal("acc", named("a{}")),
-        Signal(
+        SensorColumns("acc", named("a{}")),
+        SensorColumns(
             "gyro",
             named("g{}"),
             caveat="The gyroscope is as recorded: that its unit is rad/s is not confirmed.",
         ),
-        Signal("pressure", ("p",), default=False),
+        SensorColumns("pressure", ("p",), default=False),
     ),
     activities=coded(
         "standing, sitting, walking, lying, walking_upstairs=upstairs, "
@@ -145,11 +145,11 @@ _SISFALL = Dataset(
     example="SisFall_dataset/SA01/D01_SA01_R01.txt",
     trial="{activity}_{subject}_{trial}",
     parse=parsers.one_table,
-    layout=Layout(9, terminator=";"),
+    layout=FileLayout(9, terminator=";"),
     signals=(
-        Signal("acc", triple(0), GRAVITY / 256),
-        Signal("gyro", triple(3), DEGREE * 4000 / 65536),
-        Signal(
+        SensorColumns("acc", triple(0), GRAVITY / 256),
+        SensorColumns("gyro", triple(3), DEGREE * 4000 / 65536),
+        SensorColumns(
             "second_acc",
             triple(6),
             GRAVITY / 1024,
@@ -180,8 +180,8 @@ _USC_HAD = Dataset(
     example="USC-HAD/Subject1/a1t1.mat",
     trial="{subject}/a{activity}t{trial}",
     parse=quirks.usc_had,
-    layout=Layout(),
-    signals=(Signal("acc", triple(0), GRAVITY), Signal("gyro", triple(3), DEGREE)),
+    layout=FileLayout(),
+    signals=(SensorColumns("acc", triple(0), GRAVITY), SensorColumns("gyro", triple(3), DEGREE)),
     activities=numbered(
         "walking forward, walking left, walking right, upstairs, downstairs, running, jumping, "
         "sitting, standing, sleeping, elevator up, elevator down"

@@ -15,7 +15,7 @@ from typing import IO
 
 import numpy as np
 
-from hiosc_jax.data.binary.stretch import CUT_OFF, Stretch
+from hiosc_jax.data.tables.binary.stretch import CUT_OFF, Stretch
 from hiosc_jax.data.tables.table import Notes
 from hiosc_jax.errors import InputError
 

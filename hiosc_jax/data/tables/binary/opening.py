@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from hiosc_jax.data.binary import actigraph, axivity, geneactiv
-from hiosc_jax.data.binary.stretch import Stretch
+from hiosc_jax.data.tables.binary import actigraph, axivity, geneactiv
+from hiosc_jax.data.tables.binary.stretch import Stretch
 from hiosc_jax.data.tables.decoding import file_chunks
 from hiosc_jax.data.tables.table import Block, NoSignalError, Notes, Table
 

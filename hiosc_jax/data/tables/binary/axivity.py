@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hiosc_jax.data.binary.stretch import CUT_OFF, Stretch, decode
+from hiosc_jax.data.tables.binary.stretch import CUT_OFF, Stretch, decode
 from hiosc_jax.data.tables.table import Notes
 
 MARK = b"MD\xfc\x03"

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from hiosc_jax.data.binary.stretch import CUT_OFF, Stretch, decode
+from hiosc_jax.data.tables.binary.stretch import CUT_OFF, Stretch, decode
 from hiosc_jax.data.tables.table import Notes
 from hiosc_jax.errors import InputError
 

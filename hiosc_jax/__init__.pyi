@@ -1,0 +1,29 @@
+from . import data as data
+from . import ensembles as ensembles
+from . import evaluation as evaluation
+from . import hierarchy as hierarchy
+from . import report as report
+from . import scoring as scoring
+from . import share as share
+from .config import base_config as base_config
+from .config import load_config as load_config
+from .config import recipe_names as recipe_names
+from .data.recording import Recording as Recording
+from .data.sources import read as read
+from .data.sources import read_pieces as read_pieces
+from .errors import InputError as InputError
+from .evaluation.attribution import explain as explain
+from .experiments import evaluate as evaluate
+from .experiments import sweep as sweep
+from .fitting.api import fit as fit
+from .fitting.pretraining import pretrain as pretrain
+from .interop.arrays import labelled_windows as labelled_windows
+from .interop.estimator import OpenSetClassifier as OpenSetClassifier
+from .interop.export import export_onnx as export_onnx
+from .recognizer.model import Recognizer as Recognizer
+from .recognizer.model import load as load
+from .timeline.alarms import find_alarms as find_alarms
+from .timeline.smoothing import find_bouts as find_bouts
+from .training.placement import use_all_cores as use_all_cores
+
+__version__: str

@@ -1,0 +1,11 @@
+from .attribution import plot_attribution as plot_attribution
+from .evaluation import write_evaluation_report as write_evaluation_report
+from .evaluation_plots import plot_accuracy_confidence as plot_accuracy_confidence
+from .evaluation_plots import plot_confusion as plot_confusion
+from .evaluation_plots import plot_roc as plot_roc
+from .evaluation_plots import plot_score_densities as plot_score_densities
+from .evaluation_plots import plot_stopping_curve as plot_stopping_curve
+from .prediction import write_prediction as write_prediction
+from .timeline_plots import plot_activity_time as plot_activity_time
+from .timeline_plots import plot_timeline as plot_timeline
+from .tree_plot import plot_tree as plot_tree
