@@ -13,4 +13,5 @@ from hiosc_jax.config import load_config
 def get_config() -> ConfigDict:
     config = load_config("fcn")
     config.encoder = {"name": "crnn", "features": (32, 32), "hidden": 48, "l2_norm": True}
+    config.train.learning_rate = 4e-3
     return config

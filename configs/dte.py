@@ -14,6 +14,7 @@ def get_config() -> ConfigDict:
     config = load_config("dte_paper")
     config.step_s = 2.5
     config.encoder.features, config.encoder.hidden = 32, 64
+    config.encoder.standardised = False  # Unknown postures then stand out better.
     config.head.dropout = 0.15  # So narrow a layer cannot spare more.
     config.train.learning_rate = 2e-3
     config.train.schedule = "cosine"

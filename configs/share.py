@@ -13,7 +13,7 @@ from hiosc_jax.config import load_config
 def get_config() -> ConfigDict:
     config = load_config("share_paper")
     config.max_rate_hz = 20.0
-    config.encoder.features = 48
+    config.encoder.features, config.encoder.kernel_size = 48, 7
     config.head.hidden_size = 64
     config.head.embedding_size = 32
     config.head.dropout = 0.0  # With the paper's 0.5, a decoder this narrow underfits.

@@ -2,7 +2,7 @@
 
 import difflib
 import importlib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 __all__ = ["InputError"]
@@ -26,6 +26,11 @@ def unknown_choice(kind: str, name: object, choices: Iterable[str]) -> InputErro
     nearest = difflib.get_close_matches(str(name).lower(), by_lowercase, n=1)
     hint = f" Did you mean {by_lowercase[nearest[0]]!r}?" if nearest else ""
     return InputError(f"There is no {kind} {name!r}.{hint} Choose from: {listed(choices, 80)}.")
+
+
+def check_choice(kind: str, name: object, choices: Collection[str]) -> None:
+    if name not in choices:
+        raise unknown_choice(kind, name, choices)
 
 
 def import_extra(module: str, extra: str) -> Any:

@@ -5,15 +5,15 @@ import pytest
 from support import toy
 
 import hiosc_jax as hiosc
+from hiosc_jax.models.network import build_network
 from hiosc_jax.recognizer.terms import resolve_term
 from hiosc_jax.scoring.fusion import parse_fusion
-from hiosc_jax.training.members import recipe_network
 
 
 @pytest.mark.parametrize("name", hiosc.recipe_names())
 def test_every_recipe_names_parts_that_exist(name):
     config = hiosc.load_config(name)
-    network = recipe_network(config, toy.CHANNELS, 5)
+    network = None if config.encoder.name == "none" else build_network(config, toy.CHANNELS, 5)
     for scorer in (config.scorer, *config.compare):
         for text in parse_fusion(scorer):
             assert resolve_term(text, config, network, 5).text == text

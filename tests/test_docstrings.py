@@ -1,10 +1,11 @@
-"""Runs the examples in docstrings."""
+"""Runs the examples in docstrings, and checks the reference that is made from them."""
 
 import doctest
 import importlib
 from pathlib import Path
 
 import pytest
+from support import reference
 
 import hiosc_jax
 
@@ -20,3 +21,8 @@ MODULES = [
 def test_examples(name):
     failed, attempted = doctest.testmod(importlib.import_module(name))
     assert attempted and not failed
+
+
+def test_the_reference_is_up_to_date():
+    stored = reference.PAGE.read_text(encoding="utf-8")
+    assert stored == reference.page(), "Run `python tests/support/reference.py`."

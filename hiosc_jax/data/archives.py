@@ -26,7 +26,7 @@ from hiosc_jax.data.recording import natural_key
 from hiosc_jax.errors import InputError
 from hiosc_jax.files import PathLike
 
-__all__ = ["Entry", "Member", "is_archive", "walk"]
+__all__ = ["Item", "Member", "is_archive", "walk"]
 
 MAX_NESTING = 6
 MAX_MEMBERS = 500_000
@@ -41,7 +41,7 @@ _DAMAGE = (zipfile.BadZipFile, tarfile.TarError, gzip.BadGzipFile, lzma.LZMAErro
 
 
 @dataclasses.dataclass(frozen=True)
-class Entry:
+class Item:
     """One file.
 
     Attributes:
@@ -73,7 +73,7 @@ def _refusing_damage(name: str) -> Iterator[None]:
 class _Reopened(io.RawIOBase):
     """A file that is open only during a read, since a dataset may hold thousands of zips."""
 
-    def __init__(self, member: Entry) -> None:
+    def __init__(self, member: Item) -> None:
         self._member = member
         self._position = 0
 
@@ -138,11 +138,11 @@ class _Scratch:
         self._count = 0
         weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
 
-    def keep(self, name: str, source: IO[bytes]) -> Entry:
+    def keep(self, name: str, source: IO[bytes]) -> Item:
         self._count += 1
         with source, (self._folder / str(self._count)).open("wb") as copy:
             shutil.copyfileobj(source, copy, 1 << 20)
-            return Entry(name, copy.tell(), functools.partial(self._open, self._count))
+            return Item(name, copy.tell(), functools.partial(self._open, self._count))
 
     def _open(self, number: int) -> IO[bytes]:
         return (self._folder / str(number)).open("rb")
@@ -188,7 +188,7 @@ class _Unpacking:
             raise self._refusal(f"holds {raw_name!r}, which points outside its folder")
         return None if any(map(_is_junk, parts)) else "/".join(parts)
 
-    def _zip_members(self, source: Entry, prefix: str) -> Iterator[Entry]:
+    def _zip_members(self, source: Item, prefix: str) -> Iterator[Item]:
         archive = zipfile.ZipFile(_Reopened(source))
         for entry in archive.infolist():
             name = self._admit(entry.filename, entry.file_size)
@@ -196,9 +196,9 @@ class _Unpacking:
             if name and not is_link and not entry.filename.endswith(("/", "\\")):
                 shown = f"{name} in {source.name}"
                 opener = functools.partial(_open_zipped, archive, entry, shown)
-                yield Entry(prefix + name, entry.file_size, opener)
+                yield Item(prefix + name, entry.file_size, opener)
 
-    def _tar_members(self, source: Entry, prefix: str) -> Iterator[Entry]:
+    def _tar_members(self, source: Item, prefix: str) -> Iterator[Item]:
         # Going back in a compressed tar starts it over, so each file is unpacked as it passes.
         with source.open() as file, tarfile.open(fileobj=file) as archive:
             for entry in archive:
@@ -206,7 +206,7 @@ class _Unpacking:
                 if name and entry.isfile() and (content := archive.extractfile(entry)):
                     yield self._scratch.keep(prefix + name, content)
 
-    def members(self, source: Entry, prefix: str, depth: int = 1) -> Iterator[Entry]:
+    def members(self, source: Item, prefix: str, depth: int = 1) -> Iterator[Item]:
         if depth > MAX_NESTING:
             raise self._refusal(f"nests archives deeper than the limit of {MAX_NESTING}")
         with source.open() as file:
@@ -221,14 +221,14 @@ class _Unpacking:
                 yield from self.members(on_disk, f"{member.name}/", depth + 1)
 
 
-def disk_member(path: Path, name: str) -> Entry:
+def disk_member(path: Path, name: str) -> Item:
     """A file on disk, under another name."""
-    return Entry(name, path.stat().st_size, lambda: path.open("rb"))
+    return Item(name, path.stat().st_size, lambda: path.open("rb"))
 
 
 def _walk_folder(
     folder: Path, prefix: str, enter: Callable[[str], bool], seen: set[Path]
-) -> Iterator[Entry]:
+) -> Iterator[Item]:
     # Links are followed, as the user made them, but never round a loop.
     if (real := folder.resolve()) in seen:
         return
@@ -261,7 +261,7 @@ def is_archive(path: PathLike) -> bool:
         return False
 
 
-def walk(path: PathLike, *, enter: Callable[[str], bool] = lambda name: True) -> Iterator[Entry]:
+def walk(path: PathLike, *, enter: Callable[[str], bool] = lambda name: True) -> Iterator[Item]:
     """Yields the files under `path` in natural order, without hidden files and system litter.
 
     Args:
@@ -282,4 +282,4 @@ def walk(path: PathLike, *, enter: Callable[[str], bool] = lambda name: True) ->
         raise InputError(f"There is no file or folder {path}. Check the path.")
 
 
-Member = Entry  # Its released name.
+Member = Item  # Its released name.

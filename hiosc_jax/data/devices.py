@@ -85,10 +85,7 @@ DEVICES = (
     Device(
         name="ActiGraph",
         signature=r"Data File Created By ActiGraph",
-        renames={
-            r"Accelerometer ([XYZ])": r"acc_\1 (g)",
-            r"Gyroscope ([XYZ])": r"gyro_\1 (deg/s)",
-        },
+        renames={r"Accelerometer ([XYZ])": r"acc_\1 (g)", r"Gyroscope ([XYZ])": r"gyro_\1 (deg/s)"},
         unnamed_columns=_TIME_AND_G,
         summary=r"Epoch Period \(hh:mm:ss\) (?!00:00:00)",
         rate=r"at (\d+) Hz",
@@ -150,9 +147,7 @@ DEVICES = (
     Device(
         name="Sensor Logger",
         signature=r"\btime\W+seconds_elapsed\b|\bseconds_elapsed\W+time\b",
-        renames={
-            r"acceleration([XYZ])": r"linacc_\1",
-        },
+        renames={r"acceleration([XYZ])": r"linacc_\1"},
         skipped_files=r"Headphone|Watch.*",
     ),
     dataclasses.replace(

@@ -51,10 +51,11 @@ def _has_gap(time_s: np.ndarray, window_s: float) -> bool:
     return bool(max(time_s[0], window_s - time_s[-1]) > max(3.001 * usual, longest))
 
 
-def _is_even(time_s: np.ndarray, window_s: float) -> bool:
-    steps = np.diff(time_s)
-    step = steps.mean()
-    return bool(np.ptp(steps) < 0.02 * step and abs(len(time_s) * step - window_s) < 1.01 * step)
+def _is_even(time_s: np.ndarray, window_s: float) -> np.ndarray:
+    """Of `[samples, ...]` times."""
+    steps = np.diff(time_s, axis=0)
+    step = steps.mean(0)
+    return (np.ptp(steps, 0) < 0.02 * step) & (abs(len(time_s) * step - window_s) < 1.01 * step)
 
 
 def resample_window(
@@ -109,10 +110,8 @@ def resample_even(
         ):
             places = firsts[rows] + np.arange(count)[:, None]
             times = time_s[places] - start_s[rows]
-            steps = np.diff(times, axis=0)
-            step = steps.mean(0)
-            even = (np.ptp(steps, 0) < 0.02 * step) & (abs(count * step - window_s) < 1.01 * step)
-            even &= np.maximum(times[0], window_s - times[-1]) <= 3 * step
+            step = (times[-1] - times[0]) / (count - 1)
+            even = _is_even(times, window_s) & (np.fmax(times[0], window_s - times[-1]) <= 3 * step)
             samples = values.take(places[:, even], 0)
             with np.errstate(invalid="ignore", over="ignore"):
                 ranges = np.ptp(samples, 0)

@@ -50,7 +50,7 @@ def evaluate(
       recordings: What `read` returns, or anything that it takes.
       config: A recipe, or a list of recipes to compare.
       out: A folder for the results and each test window's scores. The same call resumes from it.
-      protocol: `leave_one_out`, `named`, `closed_set`, `noise` or `other_data`.
+      protocol: `leave_one_out`, `rotating`, `named`, `closed_set`, `noise` or `other_data`.
       unknown: Activities that are unknown together; `*` matches any text. Under `leave_one_out`
         they take turns, and with `unknown_data` they are picked from it.
       unknown_data: Other recordings with the same channels, all of which are unknown.

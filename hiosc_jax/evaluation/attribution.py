@@ -20,7 +20,7 @@ from hiosc_jax.ensembles import entropy
 from hiosc_jax.errors import InputError, unknown_choice
 from hiosc_jax.hierarchy import mean_path_entropy
 from hiosc_jax.recognizer.model import Recognizer
-from hiosc_jax.training.inference import committee_outputs, joint_outputs
+from hiosc_jax.training.inference import committee_outputs, in_batches, joint_outputs
 
 __all__ = ["Attribution", "explain", "integrated_gradients"]
 
@@ -215,16 +215,14 @@ def explain(
     arrays = [committee.arrays for committee in model.committees]
     baseline = np.mean([own["mean"] for c in model.committees for own in c.constants], 0)
 
-    def explained(rows: np.ndarray) -> tuple[jax.Array, ...]:
-        run, batch = functools.partial(evaluated, arrays, classes[rows]), windows[rows]
+    def explained(classes: np.ndarray, batch: np.ndarray) -> tuple[jax.Array, ...]:
+        run = functools.partial(evaluated, arrays, classes)
         parts = _path_integral(lambda points: run(points)[1], batch, baseline, steps)
         return parts, run(batch)[0], run(np.broadcast_to(baseline, batch.shape))[0]
 
-    count, size = len(windows), min(len(windows), _BATCH_SIZE)
-    batches = [explained(np.arange(n, n + size) % count) for n in range(0, count, size)]
-    parts, table["output"], table["baseline_output"] = (
-        np.concatenate(column)[:count] for column in zip(*batches, strict=True)
-    )
+    size = min(len(windows), _BATCH_SIZE)
+    parts, *outputs = in_batches(explained, classes, windows, size=size)
+    table["output"], table["baseline_output"] = outputs
     change = (table["output"] - table["baseline_output"]).to_numpy()
     if np.abs(parts.sum((1, 2)) - change).sum() > _TOLERATED_GAP * np.abs(change).sum():
         logger.warning(

@@ -169,10 +169,6 @@ def _merged(pieces: Iterable[Recording], groups: Sequence[str]) -> Iterator[Reco
             raise unknown_choice("activity to merge", old, sorted(seen))
 
 
-def _rereadable(data: Any, readings: int) -> Any:
-    return list(read_pieces(data)) if readings > 1 and data is not None else data
-
-
 class _Cuts:
     """A study's windows, cut once for each way in which some run wants them."""
 
@@ -238,7 +234,7 @@ def list_cases(
     """Every run, and caveats. Runs that cut the same windows share them."""
     protocols = [read_protocol(variant.config, other_data is not None) for variant in variants]
     merges = {p.merge: variant.config for p, variant in zip(protocols, variants, strict=True)}
-    recordings = _rereadable(recordings, len(merges))
+    recordings = list(read_pieces(recordings)) if len(merges) > 1 else recordings
     if other_data is not None:
         other_data = as_study(read_pieces(other_data), variants[0].config)
     cuts = {

@@ -8,7 +8,7 @@ from typing import Any
 
 from ml_collections import ConfigDict
 
-from hiosc_jax.errors import InputError, unknown_choice
+from hiosc_jax.errors import InputError, check_choice, unknown_choice
 from hiosc_jax.fitting.api import split_names
 
 KINDS = ("leave_one_out", "rotating", "named", "closed_set", "noise", "other_data")
@@ -109,10 +109,8 @@ def _folds(value: Any) -> int | str:
 
 def _check_agreement(protocol: Protocol, has_other_data: bool) -> None:
     kind = protocol.kind
-    if kind not in KINDS:
-        raise unknown_choice("protocol", kind, KINDS)
-    if protocol.level not in LEVELS:
-        raise unknown_choice("protocol level", protocol.level, LEVELS)
+    check_choice("protocol", kind, KINDS)
+    check_choice("protocol level", protocol.level, LEVELS)
     if not isinstance(protocol.by_time, bool):
         raise _refused("by_time", protocol.by_time, "true or false")
     if (protocol.by_time or protocol.enrol_s) and kind in ("noise", "other_data"):

@@ -23,7 +23,6 @@ from hiosc_jax.training.members import Trained, raise_if_diverged
 
 # Stopping thresholds come from this many held-out windows, padded so that they compile once.
 _THRESHOLD_WINDOWS = 4096
-
 # A network has not fitted if it gets less than this share of the way from guessing to perfect.
 _LEAST_FIT = 0.6
 
@@ -36,10 +35,8 @@ def _known(
     committees: Sequence[Committee],
     mirrors: Sequence[Mirror | None] = (None,),
 ) -> Known:
-    evidence, copies = (
-        Evidence.of_rows(run.windows, rows, committees, mirrors),
-        np.tile(rows, len(mirrors)),
-    )
+    evidence = Evidence.of_rows(run.windows, rows, committees, mirrors)
+    copies = np.tile(rows, len(mirrors))
     return Known(evidence, run.labels[copies], run.windows.subjects[copies])
 
 
@@ -97,12 +94,8 @@ def assemble(run: Run, tree: Tree, trained: Sequence[Trained]) -> Recognizer:
     """Fits the scorers on each fold's training windows, and calibrates on its held-out ones."""
     raise_if_diverged(trained)
     config, size = run.config, len(run.lengths)
-    committees = []
-    if run.learner is not None:
-        committees = [
-            Committee(run.learner.network, trained[n : n + size])
-            for n in range(0, len(trained), size)
-        ]
+    groups = [trained[n : n + size] for n in range(0, len(trained), size)]
+    committees = [Committee(run.learner.network, own) for own in groups] if run.learner else []
     folds = []
     for number, split in enumerate(run.splits):
         own = committees[number : number + 1]
@@ -128,6 +121,7 @@ def assemble(run: Run, tree: Tree, trained: Sequence[Trained]) -> Recognizer:
     held_out_log_probs = floored_log(held.probs)
     detector, by_fold = fuse(parse_fusion(config.scorer), fitted, held, config.calibration.by_class)
     accuracy = sum(_accuracy(f.train) for f in folds) / len(folds) if committees else np.nan
+    thresholds = entropy_thresholds(held_out_log_probs, tree, config.tree.stopping_quantile)
     model = Recognizer(
         config=config,
         spec=run.windows.spec,
@@ -137,9 +131,7 @@ def assemble(run: Run, tree: Tree, trained: Sequence[Trained]) -> Recognizer:
         classifier=_classifier(run, everyone),
         vote_weights=vote_weights,
         detector=detector,
-        thresholds=entropy_thresholds(held_out_log_probs, tree, config.tree.stopping_quantile).clip(
-            config.tree.min_entropy
-        ),
+        thresholds=thresholds.clip(config.tree.min_entropy),
         profile=Profile.fit(run.windows, run.rows),
         notes=(*run.caveats, *_unfitted(run, accuracy)),
         training_accuracy=accuracy,

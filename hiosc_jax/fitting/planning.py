@@ -15,7 +15,7 @@ from hiosc_jax.data.splits import Split, holdout_splits, thin_classes
 from hiosc_jax.data.study import Study
 from hiosc_jax.data.window_set import Mirror, WindowSet, matches
 from hiosc_jax.data.windows import MIN_SAMPLES, WindowSpec
-from hiosc_jax.errors import InputError, listed, unknown_choice
+from hiosc_jax.errors import InputError, check_choice, listed
 from hiosc_jax.hierarchy import Tree
 from hiosc_jax.models.network import build_network
 from hiosc_jax.recognizer.terms import Term, resolve_term
@@ -142,14 +142,11 @@ def _member_lengths(config: ConfigDict, spec: WindowSpec) -> list[int | None]:
 
 def _check_choices(config: ConfigDict) -> None:
     check_false_alarm_rate(config.false_alarm_rate)
-    if config.turn not in TURN_MODES:
-        raise unknown_choice("turn mode", config.turn, TURN_MODES)
-    if config.classifier.name not in ("none", *CLASSIFIERS):
-        raise unknown_choice("classifier", config.classifier.name, ("none", *CLASSIFIERS))
+    check_choice("turn mode", config.turn, TURN_MODES)
+    check_choice("classifier", config.classifier.name, ("none", *CLASSIFIERS))
     kinds = FEATURE_KINDS if config.encoder.name == "none" else (*FEATURE_KINDS, "embedding")
     kinds = ("raw",) if config.classifier.name == "rocket" else kinds
-    if config.classifier.features not in kinds:
-        raise unknown_choice("kind of features", config.classifier.features, kinds)
+    check_choice("kind of features", config.classifier.features, kinds)
     if config.encoder.name == "none" and config.classifier.name == "none":
         raise InputError("The recipe has neither an encoder nor a classifier. Choose one of them.")
     if config.encoder.name == "none" and config.tree.source == "embedding":

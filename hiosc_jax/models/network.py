@@ -12,7 +12,7 @@ import optax
 from ml_collections import ConfigDict
 
 from hiosc_jax.data.channels import GRAVITY, sensors_of
-from hiosc_jax.errors import InputError, unknown_choice
+from hiosc_jax.errors import InputError, check_choice
 from hiosc_jax.models.encoders import ENCODERS, Encoder
 from hiosc_jax.models.encoders.own import OwnEncoder
 from hiosc_jax.models.heads import HEADS, Head
@@ -154,12 +154,10 @@ def _build(
 ) -> _Module:
     options = section.to_dict()
     name = options.pop("name")
-    if name not in choices:
-        raise unknown_choice(kind, name, choices)
+    check_choice(kind, name, choices)
     defaults = options_of(choices[name])
     for option, value in options.items():
-        if option not in defaults:
-            raise unknown_choice(f"option of the {kind} {name}", option, defaults)
+        check_choice(f"option of the {kind} {name}", option, defaults)
         if isinstance(defaults[option], tuple) and not isinstance(value, tuple):
             options[option] = value = (value,)
         if wanted := _wanted(option, value, defaults[option]):

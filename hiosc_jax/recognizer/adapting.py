@@ -177,13 +177,16 @@ def _assumed_yardstick(model: WindowModel, space: Space, examples: Examples) -> 
     )
 
 
+def _thinned(labels: np.ndarray) -> np.ndarray:
+    return evenly_kept(labels, np.minimum(_MOST_EXAMPLES_A_CLASS / np.bincount(labels)[labels], 1))
+
+
 def _joined(earlier: Examples | None, examples: Examples) -> Examples:
     """Both, thinned evenly so that a model's size and speed stay bounded."""
     if earlier is not None:
         later = examples._replace(spans=examples.spans + earlier.spans.max() + 1)
         examples = Examples(*map(np.concatenate, zip(earlier, later, strict=True)))
-    shares = np.minimum(_MOST_EXAMPLES_A_CLASS / np.bincount(examples.labels)[examples.labels], 1)
-    return examples.take(evenly_kept(examples.labels, shares))
+    return examples.take(_thinned(examples.labels))
 
 
 def with_examples(model: _Model, table: pd.DataFrame, values: np.ndarray) -> _Model:
@@ -225,8 +228,7 @@ def adapted(model: _Model, pieces: Iterable[Recording]) -> _Model:
         monitor.check_samples(piece)
     monitor.check_windows(spans["recording"].iloc[0], values)
     # Hours of labels say no more than a few minutes of them.
-    stride = np.ceil(table.groupby("activity")["start"].transform("size") / _MOST_EXAMPLES_A_CLASS)
-    kept = (table.groupby("activity").cumcount() % stride == 0).to_numpy()
+    kept = _thinned(pd.factorize(table["activity"])[0])
     table, values = table[kept].reset_index(drop=True), values[kept]
     if table["activity"].nunique() > 1:  # One activity never shows a turn for sure.
         values = _turned_back(model, values)

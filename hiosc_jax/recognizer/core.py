@@ -25,7 +25,7 @@ from hiosc_jax.scoring.voting import vote
 from hiosc_jax.timeline.bouts import Judge
 from hiosc_jax.timeline.moments import Rule
 from hiosc_jax.timeline.table import Verdicts
-from hiosc_jax.training.inference import Committee, batches
+from hiosc_jax.training.inference import Committee, in_batches
 
 logger = logging.getLogger(__name__)
 
@@ -49,9 +49,9 @@ def stopped_at(
     log_probs: np.ndarray, labels: np.ndarray, tree: Tree, thresholds: np.ndarray
 ) -> np.ndarray:
     """`stopping_nodes` for any number of windows, without compiling for each number."""
-    pairs = zip(batches(log_probs), batches(labels), strict=True)
-    nodes = [_jitted_stopping_nodes(batch, tree.paths, thresholds, own) for batch, own in pairs]
-    return np.concatenate(nodes)[: len(labels)]
+    return in_batches(
+        lambda p, own: _jitted_stopping_nodes(p, tree.paths, thresholds, own), log_probs, labels
+    )
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)

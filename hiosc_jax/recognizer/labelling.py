@@ -9,7 +9,7 @@ import pandas as pd
 from hiosc_jax.data.recording import Recording
 from hiosc_jax.data.rotations import turn_text
 from hiosc_jax.data.windows import WindowCutter, Windows
-from hiosc_jax.errors import unknown_choice
+from hiosc_jax.errors import check_choice
 from hiosc_jax.recognizer.core import WindowModel
 from hiosc_jax.recognizer.profile import InputMonitor
 from hiosc_jax.recognizer.turning import TURN_MODES, find_turn
@@ -50,8 +50,7 @@ class Labeller:
     ) -> None:
         self._model, self._judge = model, model.judge(false_alarm_rate)
         self._turn, self._dense, self._live = turn or model.config.turn, bouts, live
-        if self._turn not in TURN_MODES:
-            raise unknown_choice("turn mode", self._turn, TURN_MODES)
+        check_choice("turn mode", self._turn, TURN_MODES)
         self.monitor = InputMonitor(model.profile, model.channels, model.rate_hz, quiet)
         self.longest_s, self._brief_looks = 0.0, 0
         self._cutter: WindowCutter | None = None

@@ -250,21 +250,16 @@ def _gives(model: WindowModel, probe: np.ndarray) -> bool:
 
 def _restore(kind: type[_Model], path: Path, handed: dict[str, Any]) -> _Model:
     manifest = _read_manifest(path)
-    config, channels = (
-        _with_own_parts(config_from(manifest["config"]), handed),
-        tuple(manifest["channels"]),
-    )
+    config = _with_own_parts(config_from(manifest["config"]), handed)
     tree = Tree(manifest["classes"], manifest["tree"]["parents"], manifest["tree"]["heights"])
     with np.load(path / _ARRAYS, allow_pickle=False) as stored:
         arrays = unflatten_dict(dict(stored), sep="/")
     classifier = CLASSIFIERS.get(config.classifier.name)
-    parts = tuple(
-        _part(number, entry, arrays, config) for number, entry in enumerate(manifest["terms"])
-    )
+    parts = tuple(_part(n, entry, arrays, config) for n, entry in enumerate(manifest["terms"]))
     model = kind(
         config=config,
         spec=WindowSpec(*(manifest[field.name] for field in dataclasses.fields(WindowSpec))),
-        channels=channels,
+        channels=tuple(manifest["channels"]),
         trained_tree=tree,
         committees=_committees(path, manifest, config),
         classifier=None if classifier is None else classifier(**arrays["classifier"]),
@@ -287,7 +282,7 @@ def _restore(kind: type[_Model], path: Path, handed: dict[str, Any]) -> _Model:
         )
     # Finds, while it can still be called damage, a manifest that does not match the arrays.
     # It takes a few windows, so as to compile the batch that predicting will need.
-    model.predict_windows(np.zeros((8, model.spec.length, len(channels))))
+    model.predict_windows(np.zeros((8, model.spec.length, len(model.channels))))
     return model
 
 

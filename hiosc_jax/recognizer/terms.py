@@ -17,7 +17,7 @@ from hiosc_jax.recognizer.evidence import Evidence
 from hiosc_jax.scoring.base import Scorer
 from hiosc_jax.scoring.own import OwnScorer
 from hiosc_jax.scoring.registry import SCORERS, make_scorer
-from hiosc_jax.training.inference import batches
+from hiosc_jax.training.inference import in_batches
 
 _INPUTS = ("logits", "embedding", *FEATURE_KINDS)
 # Scorers that need no fitting and are not NumPy scorers, with their options.
@@ -77,9 +77,9 @@ class Term:
         if self.name == "odin":
             return evidence.odin(fold, **self.options)
         if self.name == "path_entropy":
-            log_probs = evidence.log_probs(fold)
-            parts = [_jitted_path_entropy(batch, tree.paths) for batch in batches(log_probs)]
-            return np.concatenate(parts)[: len(log_probs)]
+            return in_batches(
+                lambda p: _jitted_path_entropy(p, tree.paths), evidence.log_probs(fold)
+            )
         return evidence.values(self.name, fold)
 
 

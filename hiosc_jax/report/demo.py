@@ -11,7 +11,7 @@ from hiosc_jax.config import ConfigLike
 from hiosc_jax.data.recording import Recording
 from hiosc_jax.data.sources import read, read_pieces
 from hiosc_jax.data.stretches import label_spans
-from hiosc_jax.errors import unknown_choice
+from hiosc_jax.errors import check_choice
 from hiosc_jax.evaluation.metrics import auroc, macro_f1
 from hiosc_jax.files import PathLike, atomic_folder, check_writable_folder, write_csv
 from hiosc_jax.fitting.api import fit
@@ -59,8 +59,7 @@ def demo_tables(withheld: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The training table, and one in which each new person's exercises lie end to end."""
     recordings = read("spar")
     exercises = sorted({name for recording in recordings for name in recording.activities})
-    if withheld not in exercises:
-        raise unknown_choice("exercise", withheld, exercises)
+    check_choice("exercise", withheld, exercises)
     table = pd.concat(map(_rows, recordings), ignore_index=True)
     is_new = table["subject"].isin(NEW_PEOPLE)
     train = table[~is_new & (table["activity"] != withheld)].copy()

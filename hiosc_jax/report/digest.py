@@ -2,13 +2,14 @@
 
 import dataclasses
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import Any, TextIO
 
 import numpy as np
 import pandas as pd
 
 from hiosc_jax.data.recording import Recording
 from hiosc_jax.data.stretches import LabelLog
+from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.report.envelope import Envelope
 from hiosc_jax.report.strips import MOST_SIGNAL_STRIPS
 from hiosc_jax.report.tiles import Tiles
@@ -17,9 +18,6 @@ from hiosc_jax.timeline.discovery import Candidate, WindowSample, candidates_in_
 from hiosc_jax.timeline.moments import Scored
 from hiosc_jax.timeline.smoothing import find_bouts
 from hiosc_jax.timeline.table import echo_rows, join_timelines
-
-if TYPE_CHECKING:
-    from hiosc_jax.recognizer.model import Recognizer
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,7 +46,7 @@ class Digest:
 
 
 def _outlined(
-    pieces: Iterable[Recording], model: "Recognizer", envelopes: dict[str, Envelope], tiles: Tiles
+    pieces: Iterable[Recording], model: Recognizer, envelopes: dict[str, Envelope], tiles: Tiles
 ) -> Iterator[Recording]:
     for piece in pieces:
         chosen = piece.select(model.channels)
@@ -62,7 +60,7 @@ def _outlined(
 
 
 def digest_of(
-    model: "Recognizer",
+    model: Recognizer,
     pieces: Iterable[Recording],
     rate: float,
     smooth_s: float | None,

@@ -2,11 +2,12 @@
 
 from hiosc_jax.evaluation.results import load_evaluation
 from hiosc_jax.files import PathLike, atomic_folder
-from hiosc_jax.lazy import moved_to
+from hiosc_jax.lazy import moved
 from hiosc_jax.report.evaluation_page import evaluation_page
 from hiosc_jax.report.evaluation_tables import as_latex, as_markdown, evaluation_tables
 
-__all__ = ["evaluate", "sweep", "write_evaluation_report"]  # noqa: F822 (two are released paths)
+__all__ = ["write_evaluation_report"]
+moved(__name__, "experiments", "evaluate", "sweep")
 
 
 def write_evaluation_report(folder: PathLike) -> None:
@@ -21,6 +22,3 @@ def write_evaluation_report(folder: PathLike) -> None:
     with atomic_folder(folder) as scratch:
         for name, text in texts.items():
             (scratch / name).write_text(text, encoding="utf-8")
-
-
-__getattr__ = moved_to("experiments", "evaluate", "sweep")[1]

@@ -5,7 +5,7 @@ import json
 import logging
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import Any, TextIO
 
 from hiosc_jax.data.recording import Recording
 from hiosc_jax.files import (
@@ -16,6 +16,7 @@ from hiosc_jax.files import (
     write_csv,
     write_json,
 )
+from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.report.digest import digest_of
 from hiosc_jax.report.prediction_page import prediction_page
 from hiosc_jax.report.summary import summarise
@@ -23,9 +24,6 @@ from hiosc_jax.report.workbench import AdaptCommand
 from hiosc_jax.timeline.alarms import find_alarms
 from hiosc_jax.timeline.discovery import candidate_table
 from hiosc_jax.timeline.smoothing import check_smooth_s
-
-if TYPE_CHECKING:
-    from hiosc_jax.recognizer.model import Recognizer
 
 __all__ = ["write_prediction"]
 
@@ -56,7 +54,7 @@ def set_edits_aside(folder: Path) -> None:
 
 
 def write_prediction(
-    model: "Recognizer",
+    model: Recognizer,
     pieces: Iterable[Recording],
     out: PathLike,
     *,

@@ -4,12 +4,13 @@ Its signal and bands are HTML, not images, so that their text keeps its size on 
 """
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hiosc_jax.data.channels import sensors_of
+from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.report.digest import Digest
 from hiosc_jax.report.envelope import Envelope, Trace, shown_sensors
 from hiosc_jax.report.page import render_page
@@ -18,9 +19,6 @@ from hiosc_jax.report.style import class_colours
 from hiosc_jax.report.tree_plot import plot_tree
 from hiosc_jax.report.workbench import AdaptCommand, workbench_data
 from hiosc_jax.timeline.discovery import Candidate
-
-if TYPE_CHECKING:
-    from hiosc_jax.recognizer.model import Recognizer
 
 _MOST_CARDS = 8
 _EXAMPLE_POINTS = 250
@@ -40,7 +38,7 @@ def _svg_paths(trace: Trace, start_s: float, end_s: float) -> list[tuple[str, st
     return [(colour, "".join(map(path, polygons))) for colour, polygons in trace.outlines()]
 
 
-def _card(model: "Recognizer", digest: Digest, candidate: Candidate) -> dict[str, Any]:
+def _card(model: Recognizer, digest: Digest, candidate: Candidate) -> dict[str, Any]:
     window, timeline, truth = digest.examples[candidate.example], digest.timeline, digest.truth
     envelope = Envelope(model.channels, model.rate_hz)
     envelope.add(np.arange(len(window)) / model.rate_hz, window)
@@ -58,7 +56,7 @@ def _card(model: "Recognizer", digest: Digest, candidate: Candidate) -> dict[str
 
 
 def prediction_page(
-    model: "Recognizer", digest: Digest, summary: Mapping[str, Any], command: AdaptCommand
+    model: Recognizer, digest: Digest, summary: Mapping[str, Any], command: AdaptCommand
 ) -> str:
     """The text of `report.html`."""
     colours = class_colours(model.classes)

@@ -2,16 +2,14 @@
 
 import shlex
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
+from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.report import style
 from hiosc_jax.report.digest import Digest
 from hiosc_jax.timeline.discovery import candidate_table
-
-if TYPE_CHECKING:
-    from hiosc_jax.recognizer.model import Recognizer
 
 
 class AdaptCommand(NamedTuple):
@@ -39,7 +37,7 @@ class AdaptCommand(NamedTuple):
 
 
 def workbench_data(
-    model: "Recognizer", digest: Digest, colours: Mapping[str, str], command: AdaptCommand
+    model: Recognizer, digest: Digest, colours: Mapping[str, str], command: AdaptCommand
 ) -> dict[str, Any]:
     """Plain data for `workbench.js`."""
     bouts, names = digest.bouts, [*model.classes, "unknown"]

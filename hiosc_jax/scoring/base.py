@@ -4,8 +4,8 @@ import abc
 import dataclasses
 import math
 import numbers
-from collections.abc import Iterator, Mapping, Sequence
-from typing import ClassVar, Self
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args, get_origin
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,9 @@ from hiosc_jax.errors import InputError, unknown_choice
 __all__ = ["Scorer"]
 
 State = dict[str, np.ndarray]
+Count = Annotated[int, lambda n: isinstance(n, numbers.Integral) and n >= 1, "1, 2, 3, ..."]
+Positive = Annotated[float, lambda x: 0 < x < math.inf, "a number above 0"]
+Share = Annotated[float, lambda x: 0 <= x <= 1, "from 0 to 1"]
 
 LARGEST_VALUE = 1e15  # Sums of its square still fit in float32.
 _CHUNK_ELEMENTS = 2**22
@@ -48,6 +51,10 @@ class Scorer(abc.ABC):
 
     def __post_init__(self) -> None:
         self._state: State = {}
+        for field in dataclasses.fields(self):
+            _check_option(
+                f"{type(self).__name__}: {field.name}", getattr(self, field.name), field.type
+            )
 
     def fit(self, values: ArrayLike, labels: ArrayLike, subjects: ArrayLike | None = None) -> Self:
         """Learns what known data looks like.
@@ -143,25 +150,18 @@ class Scorer(abc.ABC):
             )
         return values.clip(-LARGEST_VALUE, LARGEST_VALUE)
 
-    def _require_count(self, option: str, *, optional: bool = False) -> None:
-        value = getattr(self, option)
-        whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
-        self._require(option, value >= 1 if whole else optional and value is None, "1, 2, 3, ...")
 
-    def _require_positive(self, option: str, *, optional: bool = False) -> None:
-        value = getattr(self, option)
-        real = isinstance(value, numbers.Real)
-        valid = 0 < value < math.inf if real else optional and value is None
-        self._require(option, valid, "a number above 0")
-
-    def _require_choice(self, option: str, choices: Sequence[str]) -> None:
-        if getattr(self, option) not in choices:
-            raise unknown_choice(option, getattr(self, option), choices)
-
-    def _require(self, option: str, valid: bool, wanted: str) -> None:
-        if not valid:
-            value = getattr(self, option)
-            raise InputError(f"{type(self).__name__}: {option} must be {wanted}, not {value!r}.")
+def _check_option(name: str, value: Any, annotation: Any) -> None:
+    """By its annotation, if that is a `Literal`, one of the ranges above, or that or None."""
+    kinds = get_args(annotation)
+    if get_origin(annotation) is Literal and value not in kinds:
+        raise unknown_choice(name.split()[-1], value, kinds)
+    if type(None) in kinds and value is not None:
+        _check_option(name, value, kinds[0])
+    if get_origin(annotation) is Annotated and len(kinds) == 3:
+        _, fits, wanted = kinds
+        if isinstance(value, bool) or not (isinstance(value, numbers.Real) and fits(value)):
+            raise InputError(f"{name} must be {wanted}, not {value!r}.")
 
 
 def _array_problem(array: np.ndarray, axes: str, sizes: dict[str, int]) -> str:

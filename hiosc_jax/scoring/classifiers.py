@@ -11,6 +11,7 @@ from hiosc_jax.scoring.baselines.hhar_net import HharNet
 from hiosc_jax.scoring.baselines.rocket import Rocket
 from hiosc_jax.scoring.discriminant import discriminant_projection
 from hiosc_jax.scoring.scaling import class_residuals, usable_spread
+from hiosc_jax.scoring.search import NeighbourIndex
 
 _TREES = 100
 _NEIGHBOURS = 5
@@ -93,13 +94,8 @@ class Neighbours(NamedTuple):
 
     def predict_proba(self, features: np.ndarray) -> np.ndarray:
         """`[n, features]` to `[n, classes]`."""
-        references = self.references.astype(np.float64)
-        norms, count = (references**2).sum(1), min(_NEIGHBOURS, len(references))
-        probs = np.empty((len(features), self.votes.shape[1]))
-        for chunk in row_chunks(len(features), len(references)):
-            distances = norms - 2 * ((features[chunk] - self.mean) / self.scale) @ references.T
-            probs[chunk] = self.votes[np.argpartition(distances, count - 1)[:, :count]].mean(1)
-        return probs
+        queries = (features - self.mean) / self.scale
+        return self.votes[NeighbourIndex(self.references).nearest(queries, _NEIGHBOURS)[1]].mean(1)
 
 
 class RawNeighbours(Neighbours):

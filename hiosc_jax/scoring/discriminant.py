@@ -1,13 +1,13 @@
 """Fisher's discriminant space: the directions in which classes differ and people do not."""
 
 import dataclasses
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 from scipy import linalg
 from scipy.spatial import distance
 
-from hiosc_jax.scoring.base import LARGEST_VALUE, State
+from hiosc_jax.scoring.base import LARGEST_VALUE, Count, State
 from hiosc_jax.scoring.neighbours import KNN
 from hiosc_jax.scoring.scaling import ScaledScorer, class_residuals, within_class_spread
 
@@ -47,15 +47,10 @@ class DiscriminantKNN(KNN):
         shrinkage: The diagonal's share of the within-class covariance, above 0 and at most 1.
     """
 
-    k: int = 15
-    shrinkage: float = SHRINKAGE
+    k: Count = 15
+    shrinkage: Annotated[float, lambda x: 0 < x <= 1, "above 0 and at most 1"] = SHRINKAGE
 
     _axes: ClassVar[dict[str, str]] = KNN._axes | {"projection": "dp", "references": "np"}
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require_positive("shrinkage")
-        self._require("shrinkage", self.shrinkage <= 1, "at most 1")
 
     def _fit_scaled(self, values: np.ndarray, labels: np.ndarray, subjects: np.ndarray) -> State:
         projection = discriminant_projection(values, labels, self.shrinkage)

@@ -1,16 +1,15 @@
 """Scorers that model each class as a Gaussian: the Mahalanobis family and the mixture."""
 
 import dataclasses
-import numbers
 from typing import ClassVar
 
 import numpy as np
 from scipy import linalg
 from scipy.spatial import distance
 
-from hiosc_jax.scoring.base import State
+from hiosc_jax.scoring.base import Count, Positive, Share, State
 from hiosc_jax.scoring.logits import log_sum_exp
-from hiosc_jax.scoring.scaling import ScaledScorer, unit_rows
+from hiosc_jax.scoring.scaling import ScaledScorer, Scaling, class_residuals, unit_rows
 
 __all__ = ["GMM", "ClassMahalanobis", "Mahalanobis", "NormalisedMahalanobis", "RelativeMahalanobis"]
 
@@ -31,18 +30,13 @@ class Mahalanobis(ScaledScorer):
             Being relative, it copes with dead features at any scale.
     """
 
-    ridge: float = 1e-4
+    ridge: Positive = 1e-4
 
     _axes: ClassVar[dict[str, str]] = ScaledScorer._axes | {"means": "cd", "whitener": "dd"}
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require_positive("ridge")
-
     def _fit_scaled(self, values: np.ndarray, labels: np.ndarray, subjects: np.ndarray) -> State:
-        present, classes = np.unique(labels, return_inverse=True)
-        means = np.stack([values[classes == c].mean(0) for c in range(len(present))])
-        residuals = values - means[classes]
+        classes = np.unique(labels, return_inverse=True)[1]
+        means, residuals = class_residuals(values, labels)
         # The floor serves classes of one row each; the last resort, rows that are all the same.
         variance = max(np.mean(residuals**2), 1e-6 * values.var(0).mean())
         added = self.ridge * (variance if variance > 1e-30 else 1.0)
@@ -116,9 +110,9 @@ class ClassMahalanobis(Mahalanobis):
             the size of the state; with `d <= max_rank` the covariances are exact.
     """
 
-    scaling: str = "l2"
-    shrinkage: float = 0.3
-    max_rank: int = 64
+    scaling: Scaling = "l2"
+    shrinkage: Share = 0.3
+    max_rank: Count = 64
 
     _axes: ClassVar[dict[str, str]] = Mahalanobis._axes | {
         "directions": "crd",
@@ -126,12 +120,6 @@ class ClassMahalanobis(Mahalanobis):
         "other_variances": "c",
         "priors": "c",
     }
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        valid = isinstance(self.shrinkage, numbers.Real) and 0 <= self.shrinkage <= 1
-        self._require("shrinkage", valid, "from 0 to 1")
-        self._require_count("max_rank")
 
     def _fit_more(
         self, values: np.ndarray, classes: np.ndarray, pooled: State, added_variance: float
@@ -176,9 +164,9 @@ class GMM(ClassMahalanobis):
     The Gaussians are those of `ClassMahalanobis`, by default neither scaled nor shrunk.
     """
 
-    scaling: str = "none"
-    shrinkage: float = 0.0
-    max_rank: int = 256
+    scaling: Scaling = "none"
+    shrinkage: Share = 0.0
+    max_rank: Count = 256
 
     default_input: ClassVar[str] = "logits"
 

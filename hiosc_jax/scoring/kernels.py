@@ -1,11 +1,11 @@
 """Scorers that are minus the log of a weighted sum of Gaussian kernels on training rows."""
 
 import dataclasses
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
-from hiosc_jax.scoring.base import State, row_chunks
+from hiosc_jax.scoring.base import Positive, State, row_chunks
 from hiosc_jax.scoring.logits import log_sum_exp
 from hiosc_jax.scoring.scaling import ReferenceScorer
 
@@ -41,13 +41,9 @@ class KDE(_KernelSum):
             each class: its root mean variance times `rows ** (-1 / (d + 4))`.
     """
 
-    bandwidth: float | None = None
+    bandwidth: Positive | None = None
 
     default_input: ClassVar[str] = "logits"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require_positive("bandwidth", optional=True)
 
     def _fit_scaled(self, values: np.ndarray, labels: np.ndarray, subjects: np.ndarray) -> State:
         _, classes, counts = np.unique(labels, return_inverse=True, return_counts=True)
@@ -88,14 +84,8 @@ class OneClassSVM(_KernelSum):
         gamma: The kernel is `exp(-gamma |x - y|^2)`. By default, 1 over the summed variances.
     """
 
-    nu: float = 0.5
-    gamma: float | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require_positive("nu")
-        self._require("nu", self.nu < 1, "below 1")
-        self._require_positive("gamma", optional=True)
+    nu: Annotated[float, lambda x: 0 < x < 1, "between 0 and 1"] = 0.5
+    gamma: Positive | None = None
 
     def _fit_scaled(self, values: np.ndarray, labels: np.ndarray, subjects: np.ndarray) -> State:
         from sklearn import svm  # Slow to import, and scoring does without it.

@@ -8,7 +8,7 @@ from scipy import special
 from scipy.cluster.hierarchy import cut_tree, linkage
 
 from hiosc_jax.errors import InputError
-from hiosc_jax.scoring.base import Scorer, State
+from hiosc_jax.scoring.base import Positive, Scorer, Share, State
 
 __all__ = ["Energy", "Entropy", "MaxLogit", "MaxSoftmax"]
 
@@ -42,11 +42,7 @@ class LogitScorer(Scorer):
 
 @dataclasses.dataclass(kw_only=True)
 class _Tempered(LogitScorer):
-    temperature: float = 1.0
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require_positive("temperature")
+    temperature: Positive = 1.0
 
 
 @dataclasses.dataclass(kw_only=True)
@@ -67,13 +63,10 @@ class Entropy(_Tempered):
             joined until this share of the training rows is named rightly.
     """
 
-    join: float = 0.0
+    join: Share = 0.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._require(
-            "join", isinstance(self.join, int | float) and 0 <= self.join < 1, "from 0 to below 1"
-        )
         self._axes = {"groups": "dg"} if self.join else {}  # type: ignore[misc]
 
     def _fit(self, values: np.ndarray, labels: np.ndarray, subjects: np.ndarray) -> State:

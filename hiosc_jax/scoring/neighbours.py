@@ -2,12 +2,12 @@
 
 import dataclasses
 import logging
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 
 from hiosc_jax.errors import InputError
-from hiosc_jax.scoring.base import State
+from hiosc_jax.scoring.base import Count, State
 from hiosc_jax.scoring.logits import trained_columns
 from hiosc_jax.scoring.scaling import ReferenceScorer, ScaledScorer
 from hiosc_jax.scoring.search import NeighbourIndex
@@ -32,13 +32,8 @@ class KNN(ReferenceScorer):
     [2.5]
     """
 
-    k: int = 5
-    distance: str = "mean"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require_count("k")
-        self._require_choice("distance", ("mean", "kth"))
+    k: Count = 5
+    distance: Literal["mean", "kth"] = "mean"
 
     def _fit_scaled(self, values: np.ndarray, labels: np.ndarray, subjects: np.ndarray) -> State:
         return {"references": values[self._kept_rows(labels, subjects)].astype(np.float32)}
@@ -109,14 +104,10 @@ class NNDR(ReferenceScorer):
             "argmax" if that gives the label of most training rows.
     """
 
-    predicted_by: str = "auto"
+    predicted_by: Literal["auto", "argmax", "nearest"] = "auto"
 
     default_input: ClassVar[str] = "logits"
     _axes: ClassVar[dict[str, str]] = ReferenceScorer._axes | {"labels": "n", "by_argmax": ""}
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require_choice("predicted_by", ("auto", "argmax", "nearest"))
 
     def _fit(self, values: np.ndarray, labels: np.ndarray, subjects: np.ndarray) -> State:
         by_argmax = self.predicted_by == "argmax"
@@ -176,13 +167,9 @@ class KMeans(ScaledScorer):
         clusters: How many centres; by default, one for each class.
     """
 
-    clusters: int | None = None
+    clusters: Count | None = None
 
     _axes: ClassVar[dict[str, str]] = ScaledScorer._axes | {"centres": "cd"}
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require_count("clusters", optional=True)
 
     def _fit_scaled(self, values: np.ndarray, labels: np.ndarray, subjects: np.ndarray) -> State:
         from sklearn import cluster  # Slow to import, and scoring does without it.

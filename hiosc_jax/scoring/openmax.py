@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize, special
 from scipy.spatial import distance
 
-from hiosc_jax.scoring.base import State
+from hiosc_jax.scoring.base import Count, State
 from hiosc_jax.scoring.logits import LogitScorer, trained_columns
 from hiosc_jax.scoring.scaling import unit_rows
 
@@ -36,15 +36,10 @@ class OpenMax(LogitScorer):
         top_classes: How many of a row's highest logits are revised (the paper's alpha).
     """
 
-    tail_size: int = 20
-    top_classes: int = 10
+    tail_size: Count = 20
+    top_classes: Count = 10
 
     _axes: ClassVar[dict[str, str]] = {"classes": "c", "means": "cc", "shapes": "c", "scales": "c"}
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require_count("tail_size")
-        self._require_count("top_classes")
 
     def _fit(self, values: np.ndarray, labels: np.ndarray, subjects: np.ndarray) -> State:
         classes = trained_columns(labels, values.shape[1])

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from hiosc_jax.errors import InputError, unknown_choice
+from hiosc_jax.errors import InputError, check_choice
 from hiosc_jax.files import PathLike, atomic_file
 from hiosc_jax.scoring import discriminant, gaussians, kernels, logits, neighbours, openmax, vim
 from hiosc_jax.scoring.base import Scorer
@@ -47,14 +47,12 @@ def make_scorer(name: str, **options: Any) -> Scorer:
     >>> make_scorer("knn", k=1).fit([[0.0, 0.0]], [0]).score([[3.0, 4.0]]).tolist()
     [5.0]
     """
-    if name not in SCORERS:
-        raise unknown_choice("scorer", name, SCORERS)
+    check_choice("scorer", name, SCORERS)
     accepted = [field.name for field in dataclasses.fields(SCORERS[name])]
     for option in options:
         if not accepted:
             raise InputError(f"The scorer {name} takes no options. Remove {option!r}.")
-        if option not in accepted:
-            raise unknown_choice(f"{name} option", option, accepted)
+        check_choice(f"{name} option", option, accepted)
     return SCORERS[name](**options)
 
 

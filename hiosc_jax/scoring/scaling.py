@@ -2,12 +2,14 @@
 
 import abc
 import dataclasses
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 import pandas as pd
 
-from hiosc_jax.scoring.base import LARGEST_VALUE, Scorer, State
+from hiosc_jax.scoring.base import LARGEST_VALUE, Count, Scorer, State
+
+Scaling = Literal["none", "standard", "within", "l2"]
 
 
 @dataclasses.dataclass(kw_only=True)
@@ -20,13 +22,9 @@ class ScaledScorer(Scorer):
             row unit length.
     """
 
-    scaling: str = "none"
+    scaling: Scaling = "none"
 
     _axes: ClassVar[dict[str, str]] = {"centre": "d", "spread": "d"}
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require_choice("scaling", ("none", "standard", "within", "l2"))
 
     def _fit(self, values: np.ndarray, labels: np.ndarray, subjects: np.ndarray) -> State:
         centre, spread = np.zeros(values.shape[1]), np.ones(values.shape[1])
@@ -64,13 +62,9 @@ class ReferenceScorer(ScaledScorer):
             balanced over classes, and over subjects within a class.
     """
 
-    max_references: int = 50_000
+    max_references: Count = 50_000
 
     _axes: ClassVar[dict[str, str]] = ScaledScorer._axes | {"references": "nd"}
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require_count("max_references")
 
     def _kept_rows(self, labels: np.ndarray, subjects: np.ndarray) -> np.ndarray:
         """The indices of the rows to store, in their original order."""

@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from hiosc_jax.errors import InputError
-from hiosc_jax.scoring.base import Scorer, State
+from hiosc_jax.scoring.base import Count, Scorer, State
 from hiosc_jax.scoring.logits import log_sum_exp, trained_columns
 
 __all__ = ["ViM"]
@@ -26,8 +26,8 @@ class ViM(Scorer):
         dimensions: The size of the principal subspace; by default half the embeddings' rank.
     """
 
-    num_classes: int | None = None
-    dimensions: int | None = None
+    num_classes: Count | None = None
+    dimensions: Count | None = None
 
     default_input: ClassVar[str] = "embedding+logits"
     needs_logits: ClassVar[bool] = True
@@ -38,11 +38,6 @@ class ViM(Scorer):
         "weight": "",
     }
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require_count("num_classes", optional=True)
-        self._require_count("dimensions", optional=True)
-
     def _fit(self, values: np.ndarray, labels: np.ndarray, subjects: np.ndarray) -> State:
         if self.num_classes is None or self.num_classes >= values.shape[1]:
             raise InputError(
@@ -50,7 +45,8 @@ class ViM(Scorer):
                 f"values a row and num_classes={self.num_classes}. Set it to the number of logits."
             )
         width = values.shape[1] - self.num_classes
-        self._require("dimensions", (self.dimensions or 0) < width, f"below the width, {width}")
+        if (self.dimensions or 0) >= width:
+            raise InputError(f"ViM: dimensions must be below the width, {width}.")
         classes = trained_columns(labels, self.num_classes)
         embeddings, logits = values[:, :width], values[:, width + classes]
         mean = embeddings.mean(0)

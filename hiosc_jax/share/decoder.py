@@ -116,7 +116,7 @@ def teacher_forced_loss(
         state = _step(decoder, state, token_gates)
         return state, state[0]
 
-    _, hidden = jax.lax.scan(advance, state, _token_gates(decoder)[inputs], unroll=4)
+    _, hidden = jax.lax.scan(advance, (state[0], state[1]), _token_gates(decoder)[inputs], unroll=4)
     if dropout_mask is not None:
         hidden *= dropout_mask
     counted = inputs != END

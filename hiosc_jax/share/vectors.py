@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from hiosc_jax.errors import InputError, listed
+from hiosc_jax.errors import InputError, import_extra, listed
 from hiosc_jax.share.notices import warn_once
 from hiosc_jax.share.tokens import folded
 
@@ -101,15 +101,9 @@ def _file_vectors(path: Path, words: set[str]) -> dict[str, np.ndarray]:
 
 @functools.lru_cache(maxsize=1)
 def _sentence_model(name: str) -> Any:
+    library = import_extra("sentence_transformers", "text")
     try:
-        from sentence_transformers import SentenceTransformer
-    except ImportError as error:
-        raise InputError(
-            f"Vectors from the model {name} need sentence-transformers. Install it with "
-            "`pip install 'hiosc_jax[text]'`, or set head.vectors to a file."
-        ) from error
-    try:
-        return SentenceTransformer(name, device="cpu")  # The accelerator is JAX's.
+        return library.SentenceTransformer(name, device="cpu")  # The accelerator is JAX's.
     except (OSError, ValueError) as error:
         raise InputError(
             f"Cannot load the sentence-transformers model {name!r}: {error}. Check head.vectors."

@@ -85,11 +85,7 @@ def timeline_rows(
         numbers["unknown_score"][valid] = verdicts.unknown_score
         numbers["p_value"][valid] = verdicts.p_value
     start_s = windows.start_s.round(6)
-    where = {
-        "recording": windows.recording,
-        "start_s": start_s,
-        "end_s": windows.end_s.round(6),
-    }
+    where = {"recording": windows.recording, "start_s": start_s, "end_s": windows.end_s.round(6)}
     if windows.start_time is not None:
         where["start_time"] = windows.start_time + pd.to_timedelta(start_s, "s")
     return pd.DataFrame({**where, **texts, **numbers})[windows.listed].reset_index(drop=True)

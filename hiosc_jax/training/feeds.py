@@ -9,7 +9,7 @@ import numpy as np
 
 from hiosc_jax.data.pipeline import stream_batches
 from hiosc_jax.data.window_set import WindowSet
-from hiosc_jax.errors import unknown_choice
+from hiosc_jax.errors import check_choice
 from hiosc_jax.training.placement import Placement
 
 PIPELINES = ("auto", "device", "stream")
@@ -24,8 +24,7 @@ class Feed:
     """Serves `[members, batch, time, channels]` batches of one `WindowSet`."""
 
     def __init__(self, windows: WindowSet, placement: Placement, pipeline: str) -> None:
-        if pipeline not in PIPELINES:
-            raise unknown_choice("pipeline", pipeline, PIPELINES)
+        check_choice("pipeline", pipeline, PIPELINES)
         self._placement = placement
         self._values = windows.values
         in_memory = isinstance(self._values, np.ndarray)

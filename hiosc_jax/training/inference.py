@@ -1,7 +1,7 @@
 """Runs trained members over windows, in batches of a fixed size."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -93,24 +93,22 @@ class Committee:
 
     def outputs(self, windows: np.ndarray) -> dict[str, np.ndarray]:
         """`embedding`, `logits` and the network's own scores for `[batch, time, channels]`."""
-        parts = [
-            _jitted_outputs(self.network, self.lengths, self.arrays, b) for b in batches(windows)
-        ]
-        return {
-            name: np.concatenate([part[name] for part in parts])[: len(windows)]
-            for name in parts[0]
-        }
+        return in_batches(functools.partial(_jitted_outputs, *self._arguments), windows)
 
     def odin(self, windows: np.ndarray, temperature: float, epsilon: float) -> np.ndarray:
-        parts = [
-            _jitted_odin(self.network, self.lengths, self.arrays, batch, temperature, epsilon)
-            for batch in batches(windows)
-        ]
-        return np.concatenate(parts)[: len(windows)]
+        return in_batches(
+            lambda b: _jitted_odin(*self._arguments, b, temperature, epsilon), windows
+        )
+
+    @property
+    def _arguments(self) -> tuple[Any, ...]:
+        return self.network, self.lengths, self.arrays
 
 
-def batches(values: np.ndarray) -> list[np.ndarray]:
-    """Splits rows into batches of one of two sizes, repeating rows to fill the last."""
-    size = 1 if len(values) <= _FEW_WINDOWS else _BATCH_SIZE
-    firsts = range(0, len(values), size)
-    return [values.take(np.arange(first, first + size), 0, mode="wrap") for first in firsts]
+def in_batches(function: Callable[..., Any], *arrays: np.ndarray, size: int = 0) -> Any:
+    """A jitted `function` of any number of rows. Batches have two sizes, so it compiles twice."""
+    count = len(arrays[0])
+    size = size or (1 if count <= _FEW_WINDOWS else _BATCH_SIZE)
+    batches = (np.arange(first, first + size) % count for first in range(0, count, size))
+    parts = [function(*(array[rows] for array in arrays)) for rows in batches]
+    return jax.tree.map(lambda *own: np.concatenate(own)[:count], *parts)

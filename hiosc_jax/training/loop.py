@@ -23,7 +23,7 @@ from hiosc_jax.training.checkpoints import load_progress, save_progress
 from hiosc_jax.training.feeds import Feed
 from hiosc_jax.training.members import Member, Trained
 from hiosc_jax.training.placement import Placement
-from hiosc_jax.training.step import Learner, TrainState
+from hiosc_jax.training.step import Learner
 from hiosc_jax.training.stopping import Ledger
 
 logger = logging.getLogger(__name__)
@@ -33,17 +33,19 @@ _Group = Sequence[Member]
 # The parts of a learner's description that differ between processes, and options at values that
 # stored checkpoints predate.
 _UNNAMED = (
-    r" at 0x\w+|\n +(dropout = 0.0\n +)?l2_norm = False|\n +centred = False\n +l2_penalty = 0.0"
+    r" at 0x\w+|(\n +dropout = 0.0)?\n +l2_norm = False"
+    r"|\n +((centred|standardised) = False|l2_penalty = 0.0)(?=\n)"
 )
 
 
-@functools.lru_cache(maxsize=48)
-def _jitted(placement: Placement, learner: Learner, method: str) -> Any:
-    options: dict[str, Any] = {
-        "init": {"compiler_options": {"xla_backend_optimization_level": 0}},  # It runs only once.
-        "step": {"donate_argnums": 0},
-    }
-    return placement.over_members(getattr(learner, method), **options.get(method, {}))
+@functools.lru_cache(maxsize=16)
+def _jitted(placement: Placement, learner: Learner) -> tuple[Any, Any, Any]:
+    unoptimised = {"xla_backend_optimization_level": 0}  # Quicker, for what runs only once.
+    return (
+        placement.over_members(learner.init, compiler_options=unoptimised),
+        placement.over_members(learner.step, donate_argnums=0),
+        placement.over_members(learner.held_out_losses),
+    )
 
 
 def _started(variables: Any, members: _Group) -> Any:
@@ -53,13 +55,6 @@ def _started(variables: Any, members: _Group) -> Any:
         for (collection, *path), values in flatten_dict(member.encoder_start).items():
             arrays[collection, "encoder", *path][index] = values
     return unflatten_dict(arrays)
-
-
-def _checkpoint(folder: Path, tick: int, state: TrainState, ledger: Ledger) -> None:
-    if (ledger.diverged | (ledger.epochs == 0) & ~ledger.running).all():
-        shutil.rmtree(folder, ignore_errors=True)  # Nothing in it is worth resuming.
-    else:
-        save_progress(folder, tick, (state, ledger))
 
 
 class Trainer:
@@ -100,7 +95,8 @@ class Trainer:
         # Idle copies fill the group, which keeps its shapes.
         members = [*group, *[group[-1]] * (placement.group_size - len(group))]
         stacked = placement.put(jax.tree.map(lambda *x: np.stack(x), *members))
-        state = _jitted(self.placement, learner, "init")(stacked)
+        init, step, held_out_losses = _jitted(placement, learner)
+        state = init(stacked)
         if any(member.encoder_start for member in members):
             state = state._replace(variables=placement.put(_started(state.variables, members)))
         ledger = Ledger.start(members, np.arange(len(members)) < len(group), state.variables)
@@ -125,28 +121,26 @@ class Trainer:
 
         bar_end = bar.n + ticks.stop
         bar.update(first_tick)
-        saved_at = time.monotonic()
+        saves, saved_at = not (placement.spans_hosts and jax.process_index()), time.monotonic()
         batches = self._feed.batches(rows_at, ticks if ledger.running.any() else range(0))
-        step = _jitted(placement, learner, "step")
         for tick, (rows, windows) in enumerate(batches, first_tick):
             active = placement.put(ledger.running & (tick % epoch_ticks < steps))
             state = step(state, stacked, windows, self._labels(members, rows), active)
             bar.update()
             if (tick + 1) % epoch_ticks == 0:
-                held_out = self._held_out_losses(learner, members, stacked, state, ledger.running)
-                loss_sums, variables = jax.device_get((state.loss_sum, state.variables))
+                losses_of = functools.partial(held_out_losses, state, stacked)
+                held_out = self._held_out(losses_of, members, ledger.running, batch_size)
+                sums, variables = jax.device_get((state.loss_sum, state.variables))
                 for n in np.flatnonzero(ledger.running).tolist():
-                    ledger.close_epoch(
-                        n, members[n], loss_sums[n] / steps[n], held_out[n], variables
-                    )
-                state = state._replace(loss_sum=placement.put(np.zeros_like(loss_sums)))
-                bar.set_postfix(
-                    loss=f"{ledger.losses[0, ledger.epochs[0] - 1, 0]:.3f}", refresh=False
-                )
+                    ledger.close_epoch(n, members[n], sums[n] / steps[n], held_out[n], variables)
+                    bar.set_postfix(loss=f"{sums[n] / steps[n]:.3f}", refresh=False)
+                state = state._replace(loss_sum=placement.put(np.zeros_like(sums)))
             finished = not ledger.running.any()
-            if folder and (finished or time.monotonic() - saved_at >= self._checkpoint_s):
-                if not (placement.spans_hosts and jax.process_index()):
-                    _checkpoint(folder, tick + 1, state, ledger)
+            if saves and folder and (finished or time.monotonic() - saved_at >= self._checkpoint_s):
+                if ledger.diverged[: len(group)].all():
+                    shutil.rmtree(folder, ignore_errors=True)  # Nothing in it is worth resuming.
+                else:
+                    save_progress(folder, tick + 1, (state, ledger))
                 saved_at = time.monotonic()
             if finished:
                 break
@@ -154,33 +148,18 @@ class Trainer:
         return [ledger.result(index, member) for index, member in enumerate(group)]
 
     def _labels(self, members: _Group, rows: np.ndarray) -> jax.Array:
-        return self._feed.put(
-            np.stack([m.labels[own] for m, own in zip(members, rows, strict=True)])
-        )
+        return self._feed.put(np.stack([m.labels[r] for m, r in zip(members, rows, strict=True)]))
 
-    def _held_out_losses(
-        self,
-        learner: Learner,
-        members: _Group,
-        stacked: Member,
-        state: TrainState,
-        running: np.ndarray,
-    ) -> np.ndarray:
+    def _held_out(self, losses_of: Any, members: _Group, running: Any, size: int) -> np.ndarray:
+        """Each member's mean loss on its held-out rows; NaN if it does not stop early."""
+        own = [m.split.held_out if m.patience else m.split.train[:1] for m in members]
         counts = running * [len(m.split.held_out) if m.patience else 0 for m in members]
-        totals, size = np.zeros(len(members)), learner.batch_size
+        totals = np.zeros(len(members))
         for first in range(0, counts.max(), size):
-            places = np.arange(first, first + size)
             # Short batches wrap round, and the repeats are left out of the sum.
-            rows = np.stack(
-                [
-                    (m.split.held_out if m.patience else m.split.train).take(places, mode="wrap")
-                    for m in members
-                ]
-            )
-            batch = self._feed.batch(rows), self._labels(members, rows)
-            losses = np.asarray(
-                _jitted(self.placement, learner, "held_out_losses")(state, stacked, *batch)
-            )
+            places = np.arange(first, first + size)
+            rows = np.stack([one.take(places, mode="wrap") for one in own])
+            losses = losses_of(self._feed.batch(rows), self._labels(members, rows))
             totals += np.where(places < counts[:, None], losses, 0).sum(1)
         return np.where(counts > 0, totals / np.maximum(counts, 1), np.nan)
 
@@ -195,15 +174,7 @@ class Trainer:
         for m in members:
             arrays = jax.tree.leaves(dataclasses.replace(m, constants={}))
             arrays += [m.constants[name] for name in ("mean", "scale", "length", "tables")]
-            parts = (
-                m.encoder_start,
-                m.epochs,
-                m.labels,
-                m.patience,
-                arrays,
-                m.split,
-                m.steps_per_epoch,
-            )
-            for leaf in jax.tree.leaves(parts):
+            before, after = (m.encoder_start, m.epochs, m.labels, m.patience), m.steps_per_epoch
+            for leaf in jax.tree.leaves((before, arrays, m.split, after)):
                 digest.update(np.asarray(leaf).tobytes())
         return self._workdir / digest.hexdigest()[:16]

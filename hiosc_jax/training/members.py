@@ -12,23 +12,12 @@ from ml_collections import ConfigDict
 from hiosc_jax.data.channels import sensors_of
 from hiosc_jax.data.splits import Split, random_sample
 from hiosc_jax.data.window_set import Mirror, WindowSet
-from hiosc_jax.errors import InputError, unknown_choice
+from hiosc_jax.errors import InputError, check_choice
 from hiosc_jax.models.network import channels_of_kinds
 
 _MOST_STATISTICS_ROWS = 4096
 _MOST_HELD_OUT_ROWS = 4096
-
-
 _NO_ROWS = np.empty(0, int)
-_ARRAYS = (
-    "key",
-    "learning_rate",
-    "weight_decay",
-    "total_steps",
-    "class_weights",
-    "mirror",
-    "constants",
-)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -67,9 +56,9 @@ class Member:
         return rows[np.concatenate(parts)]
 
 
-jax.tree_util.register_dataclass(
-    Member, _ARRAYS, (), [field.name for field in dataclasses.fields(Member)[len(_ARRAYS) :]]
-)
+_FIELDS = [field.name for field in dataclasses.fields(Member)]
+_ARRAYS = _FIELDS.index("split")
+jax.tree_util.register_dataclass(Member, _FIELDS[:_ARRAYS], (), _FIELDS[_ARRAYS:])
 
 
 @functools.lru_cache(maxsize=256)
@@ -98,8 +87,7 @@ def class_weights(labels: np.ndarray, num_classes: int, scheme: str) -> np.ndarr
     """`[classes]` weights for the loss; see `train.class_weights` in the base config."""
     inverse = len(labels) / np.maximum(np.bincount(labels, minlength=num_classes), 1)
     schemes = {"balanced": inverse / num_classes, "inverse": inverse, "none": np.ones(num_classes)}
-    if scheme not in schemes:
-        raise unknown_choice("class weighting", scheme, schemes)
+    check_choice("class weighting", scheme, schemes)
     return schemes[scheme].astype(np.float32)
 
 
@@ -108,8 +96,7 @@ def normalisation(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each channel's mean and scale. By `sensor`, axes share a scale, which keeps directions."""
     channels = len(windows.channels)
-    if config.normalise not in ("sensor", "channel", "none"):
-        raise unknown_choice("normalisation", config.normalise, ("sensor", "channel", "none"))
+    check_choice("normalisation", config.normalise, ("sensor", "channel", "none"))
     if config.normalise == "none":
         return np.zeros(channels, np.float32), np.ones(channels, np.float32)
     chunks = windows.chunks(random_sample(rows, _MOST_STATISTICS_ROWS))

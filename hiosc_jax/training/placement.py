@@ -12,7 +12,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from ml_collections import ConfigDict
 
 from hiosc_jax.ensembles.members import AXIS, map_members
-from hiosc_jax.errors import InputError, unknown_choice
+from hiosc_jax.errors import InputError, check_choice
 from hiosc_jax.training.members import Member
 from hiosc_jax.training.step import Learner
 
@@ -106,8 +106,7 @@ def choose_placement(
     learner: Learner, member: Member, members: int, compute: ConfigDict
 ) -> Placement:
     """Accelerators take as many members as fit under vmap; CPU cores do best with one each."""
-    if compute.parallel not in ("members", "data"):
-        raise unknown_choice("way to go parallel", compute.parallel, ("members", "data"))
+    check_choice("way to go parallel", compute.parallel, ("members", "data"))
     data_parallel = compute.parallel == "data"
     devices = jax.devices() if data_parallel else jax.local_devices()[:members]
     if data_parallel and learner.batch_size % len(devices):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from flax.traverse_util import unflatten_dict
 
-from hiosc_jax.errors import InputError
+from hiosc_jax.errors import InputError, import_extra
 from hiosc_jax.models.encoders.resnet import KERNEL_SIZE, LAYOUTS, stage_features
 
 # The weights were trained on acceleration in g, clipped to this.
@@ -34,31 +34,21 @@ def _conv(prefix: str, inputs: int, outputs: int, *path: str) -> _Entry:
 def _entries(layout: int, width: float) -> Iterator[_Entry]:
     inputs = 3
     for n, (full, blocks, factor, order) in enumerate(LAYOUTS[layout], 1):
-        prefix, stage, features = (
-            f"feature_extractor.layer{n}",
-            f"stage{n}",
-            stage_features(full, width),
-        )
+        prefix, stage = f"feature_extractor.layer{n}", f"stage{n}"
+        features = stage_features(full, width)
         yield _conv(f"{prefix}.0", inputs, features, stage, "conv")
         for block in range(1, blocks + 1):
             for half in (1, 2):
-                path = (stage, f"block{block}")
-                yield from _norm(f"{prefix}.{block}.bn{half}", features, *path, f"bn{half}")
-                yield _conv(
-                    f"{prefix}.{block}.conv{half}", features, features, *path, f"conv{half}"
-                )
+                theirs, ours = f"{prefix}.{block}", (stage, f"block{block}")
+                yield from _norm(f"{theirs}.bn{half}", features, *ours, f"bn{half}")
+                yield _conv(f"{theirs}.conv{half}", features, features, *ours, f"conv{half}")
         yield from _norm(f"{prefix}.{blocks + 1}", features, stage, "bn")
         yield f"{prefix}.{blocks + 3}.kernel", (features, 1, factor + order * (factor - 1)), ()
         inputs = features
 
 
 def _state_dict(path: Path) -> dict[str, np.ndarray]:
-    try:
-        import torch
-    except ImportError as error:
-        raise InputError(
-            f"Reading {path} needs PyTorch. Install it with `pip install torch`."
-        ) from error
+    torch = import_extra("torch", "torch")
     try:
         state = torch.load(path, map_location="cpu", weights_only=True)
         return {key.removeprefix("module."): value.float().numpy() for key, value in state.items()}

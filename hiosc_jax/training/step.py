@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 from ml_collections import ConfigDict
 
 from hiosc_jax.ensembles import random_crop
-from hiosc_jax.errors import unknown_choice
+from hiosc_jax.errors import check_choice
 from hiosc_jax.models.encoders.blocks import EXTRA_LOSSES
 from hiosc_jax.models.heads.base import Targets
 from hiosc_jax.models.network import CONSTANTS, Network
@@ -55,10 +55,8 @@ class Learner:
     @classmethod
     def from_config(cls, config: ConfigDict, network: Network, length: int) -> "Learner":
         train = config.train
-        if train.optimiser not in _OPTIMISERS:
-            raise unknown_choice("optimiser", train.optimiser, _OPTIMISERS)
-        if train.schedule not in _SCHEDULES:
-            raise unknown_choice("schedule", train.schedule, _SCHEDULES)
+        check_choice("optimiser", train.optimiser, _OPTIMISERS)
+        check_choice("schedule", train.schedule, _SCHEDULES)
         return cls(
             network=network,
             window_shape=(length, len(network.encoder.channels)),

@@ -112,7 +112,6 @@ def test_a_window_takes_the_label_that_covers_most_of_it():
 
 
 def test_windows_on_disk_equal_those_in_memory(monkeypatch):
-    monkeypatch.setattr(shards, "_SHARD_BYTES", 50_000)
     in_memory = collect_windows(toy.study(), SPEC, toy.CHANNELS)
     on_disk = collect_windows(toy.study(), SPEC, toy.CHANNELS, memory_mb=0.05)
     assert isinstance(on_disk.values, shards.ShardedArray)

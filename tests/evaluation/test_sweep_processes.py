@@ -1,6 +1,7 @@
 """However a sweep is spread or interrupted, each run equals that run alone."""
 
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -69,7 +70,7 @@ def test_on_one_device(alone, tmp_path, members_per_device):
 
 def test_on_four_devices_and_more_runs_compile_nothing_more(alone, tmp_path):
     output = finish(start("support.sweep_process", "on_four_devices", tmp_path, devices=4))
-    after_four_runs, after_24_more = map(int, output.split()[-2:])
+    after_four_runs, after_24_more = map(int, re.findall(r"(?m)^(\d+) (\d+)$", output)[0])
     assert 0 < after_four_runs == after_24_more
     assert_equals_alone(tmp_path / "sharded", alone)
     assert_equals_alone(tmp_path / "vmapped", alone)

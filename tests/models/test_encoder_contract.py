@@ -19,7 +19,7 @@ TINY = {
     "posthoc_cnn": {"features": (4, 5), "hidden": 6},
     "fcn": {"features": (4, 5), "kernel_sizes": (8, 3), "dropout": 0.3, "l2_norm": True},
     "crnn": {"features": (4,), "hidden": 3},
-    "wide_cnn": {"features": 4, "hidden": 6, "centred": True},
+    "wide_cnn": {"features": 4, "hidden": 6, "centred": True, "standardised": True},
     "share_cnn": {"features": 4},
     "cnn_bigru": {"features": 4, "hidden": 3},
     "transformer": {"features": 4, "heads": 2, "layers": 1, "patch": 2},

@@ -180,7 +180,7 @@ def test_bad_input_is_named(name):
         ("kde", {"bandwidth": "wide"}, "bandwidth must be"),
         ("energy", {"temperature": 0}, "temperature must be"),
         ("class_mahalanobis", {"shrinkage": 1.5}, "from 0 to 1"),
-        ("ocsvm", {"nu": 1}, "below 1"),
+        ("ocsvm", {"nu": 1}, "between 0 and 1"),
         ("max_logit", {"k": 1}, "takes no options"),
     ],
 )

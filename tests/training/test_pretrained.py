@@ -110,8 +110,9 @@ def test_pretraining_needs_no_labels_and_a_frozen_encoder_stays_as_it_is(tmp_pat
     settings["classifier.name"] = "none"
     model = hiosc.fit(labelled, hiosc.load_config("default", settings), progress=False)
     start = load_pretrained(model.config).variables
-    for name, arrays in model.committees[0].members[0].variables.items():
-        jax.tree.map(np.testing.assert_array_equal, arrays["encoder"], start[name])
+    variables = model.committees[0].members[0].variables
+    for name in ("params", "batch_stats"):
+        jax.tree.map(np.testing.assert_array_equal, variables[name]["encoder"], start[name])
     model.save(tmp_path / "model")
     shutil.rmtree(tmp_path / "encoder")
     assert set(hiosc.load(tmp_path / "model").predict(toy.recording("run", 10))["closest"]) == {

@@ -1,11 +1,15 @@
 import dataclasses
+import shutil
+from pathlib import Path
 
 import jax
 import numpy as np
 import optax
 import pytest
 from support import toy
+from support.untrained import spar_recordings
 
+import hiosc_jax as hiosc
 from hiosc_jax.fitting.planning import plan_run
 from hiosc_jax.models.heads.base import Targets
 from hiosc_jax.training import loop
@@ -156,3 +160,18 @@ def test_bfloat16_learns_about_as_well():
     [half], [full] = train(members, overrides={"train.bfloat16": True}), train(members)
     assert all(leaf.dtype == np.float32 for leaf in jax.tree.leaves(half.variables))
     assert 0 < abs(half.history[-1].loss - full.history[-1].loss) < 0.05
+
+
+def test_a_released_checkpoint_resumes_to_what_that_release_reached(tmp_path, monkeypatch):
+    stored = Path(__file__).parents[1] / "fixtures" / "checkpoint_v1"  # At step 4 of 6.
+    settings = {"window_s": 2.0, "step_s": 8.0, "rate_hz": 50.0, "scorer": "max_softmax"}
+    config = hiosc.load_config(hiosc.base_config(), settings)
+    config.encoder = {"name": "fcn", "features": (2,), "kernel_sizes": (3,)}
+    config.train.update(epochs=2, steps_per_epoch=3, batch_size=8, checkpoint_s=0.0)
+    config.train.update(schedule="cosine", weight_decay=0.01)
+    ticks = []
+    monkeypatch.setattr(loop, "save_progress", lambda folder, tick, progress: ticks.append(tick))
+    recordings, workdir = spar_recordings(), shutil.copytree(stored, tmp_path / "work")
+    timeline = hiosc.fit(recordings, config, workdir=workdir, progress=False).predict(recordings[0])
+    assert ticks == [5, 6]
+    np.testing.assert_allclose(timeline.confidence[:3], [0.317588, 0.340629, 0.389068], atol=1e-5)

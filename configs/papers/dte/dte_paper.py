@@ -15,7 +15,8 @@ def get_config() -> ConfigDict:
     config.max_rate_hz = 20.0
     config.step_s = 1.0
     # Ignatov's penalty is 5e-4 beside a loss summed over 200 windows, and he keeps 15% of units.
-    config.encoder = {"name": "wide_cnn", "centred": True, "l2_penalty": 2.5e-6}
+    config.encoder = {"name": "wide_cnn", "centred": True, "standardised": True}
+    config.encoder.l2_penalty = 2.5e-6
     config.head = {"name": "softmax", "dropout": 0.85}
     config.members.windows_s = (10.0, 9.0, 8.0, 7.0, 6.0, 5.0)
     config.train.learning_rate = 1e-4

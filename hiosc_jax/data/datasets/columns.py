@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
 
-from hiosc_jax.data.archives import Entry
+from hiosc_jax.data.archives import Item
 from hiosc_jax.data.datasets.description import Column, FileLayout
 from hiosc_jax.errors import InputError, listed
 
@@ -20,14 +20,14 @@ _MAX_HEADER_BYTES = 1 << 16
 Columns = dict[Column, np.ndarray]
 
 
-def not_as_published(member: Entry, cause: str) -> InputError:
+def not_as_published(member: Item, cause: str) -> InputError:
     return InputError(
         f"{member.name} is not as published: {cause}. Download the dataset again, or, if you "
         "edited the file, pass it to --data as an ordinary table, without the dataset's name."
     )
 
 
-def read_bytes(member: Entry) -> bytes:
+def read_bytes(member: Item) -> bytes:
     """A file's whole content."""
     if member.size > MAX_FILE_BYTES:
         raise not_as_published(member, f"it is over the limit of {MAX_FILE_BYTES >> 30} GiB")
@@ -35,7 +35,7 @@ def read_bytes(member: Entry) -> bytes:
         return file.read()
 
 
-def read_text(member: Entry) -> bytes:
+def read_text(member: Item) -> bytes:
     """A text file's content, with no byte-order mark, Unix line ends and no trailing blanks."""
     text = read_bytes(member)
     if text.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -84,7 +84,7 @@ def _codes(cells: pa.ChunkedArray) -> pd.Categorical:
 
 
 def parse_columns(
-    member: Entry, text: bytes, layout: FileLayout, wanted: Iterable[Column]
+    member: Item, text: bytes, layout: FileLayout, wanted: Iterable[Column]
 ) -> Columns:
     """Parses the `wanted` columns of `text`, and those that `layout` names.
 
@@ -130,7 +130,7 @@ def parse_columns(
     return columns
 
 
-def _seconds(member: Entry, stamps: np.ndarray, layout: FileLayout) -> np.ndarray:
+def _seconds(member: Item, stamps: np.ndarray, layout: FileLayout) -> np.ndarray:
     if layout.tick_s:
         seconds = stamps * layout.tick_s
     else:
@@ -141,11 +141,11 @@ def _seconds(member: Entry, stamps: np.ndarray, layout: FileLayout) -> np.ndarra
     return seconds
 
 
-def read_columns(member: Entry, layout: FileLayout, wanted: Iterable[Column]) -> Columns:
+def read_columns(member: Item, layout: FileLayout, wanted: Iterable[Column]) -> Columns:
     """`parse_columns` on a whole file."""
     return parse_columns(member, read_text(member), layout, wanted)
 
 
-def read_matrix(member: Entry, width: int) -> np.ndarray:
+def read_matrix(member: Item, width: int) -> np.ndarray:
     """`[rows, width]` from a file of numbers between spaces."""
     return np.stack(list(read_columns(member, FileLayout(width, " "), range(width)).values()), 1)

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
-from hiosc_jax.data.archives import Entry
+from hiosc_jax.data.archives import Item
 from hiosc_jax.data.channels import AXES
 from hiosc_jax.data.recording import Recording
 
@@ -94,7 +94,7 @@ class Source:
 class DataFile:
     """A dataset's file, with the fields that its path holds, such as `subject`."""
 
-    member: Entry
+    member: Item
     fields: Mapping[str, str]
 
 

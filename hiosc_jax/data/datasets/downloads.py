@@ -54,7 +54,7 @@ def _discard(download: Path) -> None:
     download.with_name(f"{download.name}.INFO").unlink(missing_ok=True)
 
 
-def _from_hub(dataset: Dataset, manager: Any) -> list[archives.Entry]:
+def _from_hub(dataset: Dataset, manager: Any) -> list[archives.Item]:
     hub = os.environ.get("HF_ENDPOINT", _HUB).rstrip("/")
     repository = dataset.source.hub_repository
     listing = _download(manager, f"{hub}/api/datasets/{repository}")
@@ -72,7 +72,7 @@ def _from_hub(dataset: Dataset, manager: Any) -> list[archives.Entry]:
     return [archives.disk_member(Path(path), name) for name, path in paths.items()]
 
 
-def _from_archive(dataset: Dataset, manager: Any) -> tuple[list[archives.Entry], str]:
+def _from_archive(dataset: Dataset, manager: Any) -> tuple[list[archives.Item], str]:
     path = _download(manager, _address(dataset.source))
     try:
         if not archives.is_archive(path):
@@ -83,7 +83,7 @@ def _from_archive(dataset: Dataset, manager: Any) -> tuple[list[archives.Entry],
         raise DownloadError(str(error)) from error
 
 
-def fetch(dataset: Dataset, manager: Any, manual_folder: Path) -> tuple[list[archives.Entry], str]:
+def fetch(dataset: Dataset, manager: Any, manual_folder: Path) -> tuple[list[archives.Item], str]:
     """Returns a dataset's files and their root, given a TFDS download manager."""
     if path := _manual_copy(dataset, manager):
         return reading.members_at(dataset, path)

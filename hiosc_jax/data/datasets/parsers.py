@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from hiosc_jax.data.archives import Entry
+from hiosc_jax.data.archives import Item
 from hiosc_jax.data.datasets.clocks import bouts, on_clock, overlap_s
 from hiosc_jax.data.datasets.columns import Columns, not_as_published, read_columns, tidy_code
 from hiosc_jax.data.datasets.description import Column, Dataset, SensorColumns, Trial, channels_of
@@ -40,7 +40,7 @@ def si_values(columns: Columns, signals: Sequence[SensorColumns]) -> np.ndarray:
     return np.concatenate(blocks, 1, dtype=np.float32)
 
 
-def class_of(dataset: Dataset, member: Entry, code: object) -> int:
+def class_of(dataset: Dataset, member: Item, code: object) -> int:
     """The place in `dataset.classes` of an activity code."""
     key = tidy_code(code)
     if key in dataset.activities:
@@ -51,7 +51,7 @@ def class_of(dataset: Dataset, member: Entry, code: object) -> int:
     raise not_as_published(member, f"its activity {str(code)[:40]!r} is none of {known}")
 
 
-def classes_of(dataset: Dataset, member: Entry, codes: np.ndarray) -> np.ndarray:
+def classes_of(dataset: Dataset, member: Item, codes: np.ndarray) -> np.ndarray:
     """`class_of` for `[rows]` of codes."""
     rows, distinct = pd.factorize(codes, use_na_sentinel=False)
     return np.array([class_of(dataset, member, code) for code in distinct])[rows]

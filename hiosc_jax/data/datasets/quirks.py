@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hiosc_jax.data.archives import Entry
+from hiosc_jax.data.archives import Item
 from hiosc_jax.data.datasets import parsers
 from hiosc_jax.data.datasets.columns import (
     Columns,
@@ -29,7 +29,7 @@ _DSADS_SEGMENT_ROWS = 125
 _UCI_WINDOW = 128
 
 
-def _file_of(trial: Trial, stream: str) -> Entry:
+def _file_of(trial: Trial, stream: str) -> Item:
     for file in trial.files:
         if file.fields.get("stream", "").lower() == stream:
             return file.member
@@ -39,7 +39,7 @@ def _file_of(trial: Trial, stream: str) -> Entry:
     )
 
 
-def _check_same_length(members: list[Entry], arrays: list[np.ndarray]) -> None:
+def _check_same_length(members: list[Item], arrays: list[np.ndarray]) -> None:
     for member, array in zip(members, arrays, strict=True):
         if len(array) != len(arrays[0]):
             cause = f"it has {len(array):,} rows, but {members[0].name} has {len(arrays[0]):,}"

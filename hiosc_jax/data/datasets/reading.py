@@ -56,7 +56,7 @@ def is_wanted(dataset: Dataset, name: str) -> bool:
 
 
 def _matching(
-    dataset: Dataset, pattern: str, members: Sequence[archives.Entry], root: str
+    dataset: Dataset, pattern: str, members: Sequence[archives.Item], root: str
 ) -> list[DataFile]:
     """The files that match, each once, though an archive may lie beside its unpacked copy."""
     found: dict[tuple[str, ...], DataFile] = {}
@@ -74,7 +74,7 @@ def _matching(
     return sorted(found.values(), key=lambda file: natural_key("/".join(file.fields.values())))
 
 
-def _nothing_found(dataset: Dataset, members: Sequence[archives.Entry], root: str) -> InputError:
+def _nothing_found(dataset: Dataset, members: Sequence[archives.Item], root: str) -> InputError:
     paths = [f"{root}/{member.name}" for member in members[:2000]]
     others = (d.name for d in DATASETS.values() if any(fields_of(d.pattern, p) for p in paths))
     other = next((name for name in others if name != dataset.name), None)
@@ -107,7 +107,7 @@ def _recordings(dataset: Dataset, trials: Iterable[Trial]) -> Iterator[Recording
 
 
 def read_members(
-    dataset: Dataset, members: Sequence[archives.Entry], root: str, sensors: Sequence[str] | None
+    dataset: Dataset, members: Sequence[archives.Item], root: str, sensors: Sequence[str] | None
 ) -> Iterator[Recording]:
     """Yields the recordings in `members`, which lie under `root`, labelled in `dataset.classes`."""
     files = _matching(dataset, dataset.pattern, members, root)
@@ -125,7 +125,7 @@ def read_members(
     yield from _recordings(dataset, trials)
 
 
-def members_at(dataset: Dataset, path: PathLike) -> tuple[list[archives.Entry], str]:
+def members_at(dataset: Dataset, path: PathLike) -> tuple[list[archives.Item], str]:
     """The files under `path`, and the root that their names continue."""
     path = Path(path).expanduser().absolute()
     members = list(archives.walk(path, enter=lambda name: is_wanted(dataset, name)))

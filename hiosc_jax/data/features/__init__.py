@@ -13,7 +13,7 @@ from hiosc_jax.data.features.rich import (
     rhythm_features,
     rich_features,
 )
-from hiosc_jax.errors import unknown_choice
+from hiosc_jax.errors import check_choice
 
 __all__ = ["boyer_features", "ecdf_features", "rich_features"]
 
@@ -31,8 +31,7 @@ def extract_features(
     kind: str, windows: np.ndarray, channels: Sequence[str], rate_hz: float
 ) -> np.ndarray:
     """The float32 features of one of `FEATURE_KINDS`."""
-    if kind not in FEATURE_KINDS:
-        raise unknown_choice("kind of features", kind, FEATURE_KINDS)
+    check_choice("kind of features", kind, FEATURE_KINDS)
     if kind in _ON_SENSORS:
         features = _ON_SENSORS[kind](windows, channels, rate_hz)
     else:

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 import onnx
 from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal
+from jax.interpreters.partial_eval import dce_jaxpr
 from onnx import helper
 
 from hiosc_jax.interop.export.graph import Graph, Tensor, Value, declaration
@@ -71,16 +72,6 @@ _IN_NUMPY: dict[str, Callable[..., np.ndarray]] = {
 }
 
 
-def _needed(jaxpr: Jaxpr) -> list[JaxprEqn]:
-    """The equations that the outputs depend on, which leaves out the scores that no term uses."""
-    wanted, equations = set(map(id, jaxpr.outvars)), []
-    for equation in reversed(jaxpr.eqns):
-        if wanted.intersection(map(id, equation.outvars)):
-            wanted.update(map(id, equation.invars))
-            equations.append(equation)
-    return equations[::-1]
-
-
 def _run(graph: Graph, program: ClosedJaxpr | Jaxpr, inputs: Sequence[Value]) -> list[Value]:
     closed = program if isinstance(program, ClosedJaxpr) else ClosedJaxpr(program, ())
     jaxpr = closed.jaxpr
@@ -91,7 +82,8 @@ def _run(graph: Graph, program: ClosedJaxpr | Jaxpr, inputs: Sequence[Value]) ->
         is_key = jnp.issubdtype(atom.aval.dtype, jax.dtypes.prng_key)
         return value if isinstance(value, Tensor) or is_key else np.asarray(value, atom.aval.dtype)
 
-    for equation in _needed(jaxpr):
+    # Without what the outputs do not depend on, such as the scores that no term uses.
+    for equation in dce_jaxpr(jaxpr, True, instantiate=True)[0].eqns:
         results = _apply(graph, equation, [read(atom) for atom in equation.invars])
         results = results if isinstance(results, list | tuple) else [results]
         values.update(zip(equation.outvars, results, strict=True))

@@ -87,8 +87,8 @@ class WideCnn(Encoder):
     Attributes:
       features: The convolution's channels.
       hidden: The dense layer's width.
-      centred: As in Ignatov's code, the convolution sees the window less its mean, and only the
-        standardised statistics see the level.
+      centred: The convolution sees the window less its mean; only the statistics see the level.
+      standardised: Gives each statistic mean 0 and variance 1. Ignatov's code does both.
       l2_penalty: Times half the sum of the dense layer's squared weights, added to the loss.
     """
 
@@ -97,14 +97,16 @@ class WideCnn(Encoder):
     pool: int = 4
     hidden: int = 1024
     centred: bool = False
+    standardised: bool = False
     l2_penalty: float = 0.0
 
     @nn.compact
     def __call__(self, signal: Signal, train: bool) -> jax.Array:
         statistics = window_statistics(signal)
-        if self.centred:
+        signal = signal.centred() if self.centred else signal
+        if self.standardised:
             norm = nn.BatchNorm(not train, momentum=0.9, use_bias=False, use_scale=False)
-            signal, statistics = signal.centred(), norm(statistics)
+            statistics = norm(statistics)
         local = flattened(conv_pool(signal, self.features, self.kernel_size, self.pool))
         dense = nn.Dense(self.hidden)
         features = nn.relu(dense(jnp.concatenate([statistics, local], -1)))

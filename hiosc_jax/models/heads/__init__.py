@@ -7,12 +7,7 @@ from hiosc_jax.models.heads.label_variants import EmbeddingRegressionHead, Multi
 from hiosc_jax.models.heads.opennet import OpenNetHead, ii_loss
 from hiosc_jax.models.heads.softmax import SoftmaxHead, entropy_regularised_loss
 from hiosc_jax.models.heads.vae import VaeHead, reconstruction_error, vae_loss
-from hiosc_jax.share.decoder import (
-    Decoder,
-    augment_tokens,
-    constrained_decode,
-    teacher_forced_loss,
-)
+from hiosc_jax.share.decoder import Decoder, augment_tokens, constrained_decode, teacher_forced_loss
 
 __all__ = [
     "HEADS",

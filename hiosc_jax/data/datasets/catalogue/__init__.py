@@ -2,7 +2,7 @@
 
 from hiosc_jax.data.datasets.catalogue import body, phones, wearables
 from hiosc_jax.data.datasets.description import Dataset
-from hiosc_jax.errors import unknown_choice
+from hiosc_jax.errors import check_choice
 
 _ALL = (*body.DATASETS, *phones.DATASETS, *wearables.DATASETS)
 DATASETS = {dataset.name: dataset for dataset in sorted(_ALL, key=lambda dataset: dataset.name)}
@@ -10,6 +10,5 @@ DATASETS = {dataset.name: dataset for dataset in sorted(_ALL, key=lambda dataset
 
 def find_dataset(name: str) -> Dataset:
     """The dataset of this name."""
-    if name not in DATASETS:
-        raise unknown_choice("dataset", name, DATASETS)
+    check_choice("dataset", name, DATASETS)
     return DATASETS[name]
