@@ -21,6 +21,8 @@ def get_config() -> ConfigDict:
     config.min_label_share = 1.0  # Else a daily window could hold the start of a fall.
     config.members.windows_s = (2.0, 1.6, 1.2)
     config.members.folds = 4  # So rare a false alarm takes everyone's windows to calibrate.
+    config.members.refit = True
+    config.encoder.standardised = True
     config.train.epochs = 8
     config.classifier.name = "knn"
     config.scorer = "2 * knn:impact + knn:rich"

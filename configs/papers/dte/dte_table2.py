@@ -15,5 +15,6 @@ def get_config() -> ConfigDict:
     config, slim = load_config("falls_paper"), load_config("dte")
     for section in ("encoder", "head", "train"):
         config[section] = slim[section]
+    config.encoder.standardised = True
     config.sweep = load_config("dte_table3").sweep
     return config
