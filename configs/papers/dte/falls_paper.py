@@ -16,5 +16,5 @@ def get_config() -> ConfigDict:
     config, falls = load_config("dte_paper"), load_config("falls")
     for setting in ("ignore", "min_label_share", "learn_short", "alarm_gap_s", "protocol"):
         config[setting] = falls[setting]
-    config.scorer_options = {"entropy": {"join": 0.99}}
+    config.scorer_options = {"entropy": {"join": 0.999}}
     return config
