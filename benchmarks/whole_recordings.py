@@ -16,7 +16,6 @@ import pandas as pd
 
 import hiosc_jax as hiosc
 from hiosc_jax.evaluation.adaptation import ADAPTATION_METRICS
-from hiosc_jax.evaluation.manifest import FIRST_DEFAULT
 from hiosc_jax.launch.runtime import start_jax
 
 # HAPT's postural transitions are never taught, and count as neither known nor unknown time.
@@ -26,7 +25,10 @@ COLUMNS = [
     *("false_bouts_per_hour", "auroc", "false_alarm_rate", "catch_rate", *ADAPTATION_METRICS),
 ]
 ENROL_S = (10, 30, 60)
-FIRST_FUSION = str(FIRST_DEFAULT["scorer"])
+FIRST_FUSION = (  # That of models in format 1.
+    "discriminant_knn:rich + local_knn:rhythm + 0.5 * local_knn:rich"
+    " + 0.2 * class_mahalanobis + 0.2 * path_entropy"
+)
 
 
 def measure(data: str, out: Path) -> pd.DataFrame:
