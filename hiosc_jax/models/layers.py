@@ -148,7 +148,7 @@ def max_pool(signal: Signal, size: int) -> Signal:
 
 def blur_downsample(signal: Signal, factor: int, order: int) -> Signal:
     """Keeps one step in `factor`, after a box filter convolved with itself `order` more times."""
-    taps = np.ones(factor)
+    taps: np.ndarray = np.ones(factor)
     for _ in range(order):
         taps = np.convolve(taps, np.ones(factor))
     batch, time, channels = signal.values.shape
