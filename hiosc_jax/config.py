@@ -46,7 +46,7 @@ _BASE: dict[str, Any] = {
     "members": {
         "folds": 1,  # Networks that each hold out other subjects; 1 holds out `held_out_share`.
         "held_out_share": 0.125,  # 0 calibrates on the training windows, which is optimistic.
-        "refit": False,  # The folds only calibrate, and networks that learnt from everyone answer.
+        "refit": False,  # Networks that learnt from everyone name activities; the folds score.
         "seeds": 1,  # Networks a fold and window length.
         "windows_s": (),  # A member for each length, none above `window_s`.
     },

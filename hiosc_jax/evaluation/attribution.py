@@ -20,7 +20,13 @@ from hiosc_jax.ensembles import entropy
 from hiosc_jax.errors import InputError, unknown_choice
 from hiosc_jax.hierarchy import mean_path_entropy
 from hiosc_jax.recognizer.model import Recognizer
-from hiosc_jax.training.inference import committee_outputs, in_batches, joint_outputs
+from hiosc_jax.training.inference import (
+    committee_outputs,
+    in_batches,
+    joint_outputs,
+    naming_folds,
+    scoring_folds,
+)
 
 __all__ = ["Attribution", "explain", "integrated_gradients"]
 
@@ -206,6 +212,8 @@ def explain(
     else:
         classes = np.full(len(windows), 0 if score else model.classes.index(target))
     table["target"] = score or np.array(model.classes, object)[classes]
+    folds = (scoring_folds if score else naming_folds)(model.committees)
+    model = dataclasses.replace(model, committees=tuple(model.committees[n] for n in folds))
 
     @jax.jit
     def evaluated(arrays: Any, classes: jax.Array, batch: jax.Array) -> tuple[jax.Array, ...]:

@@ -18,7 +18,7 @@ from hiosc_jax.recognizer.profile import Profile
 from hiosc_jax.scoring.classifiers import CLASSIFIERS, Classifier
 from hiosc_jax.scoring.fusion import parse_fusion
 from hiosc_jax.scoring.voting import fit_vote_weights, vote
-from hiosc_jax.training.inference import Committee
+from hiosc_jax.training.inference import Committee, naming_folds
 from hiosc_jax.training.members import Trained, raise_if_diverged
 
 # Stopping thresholds come from this many held-out windows, padded so that they compile once.
@@ -95,18 +95,20 @@ def assemble(run: Run, tree: Tree, trained: Sequence[Trained]) -> Recognizer:
     raise_if_diverged(trained)
     config, size = run.config, len(run.lengths)
     groups = [trained[n : n + size] for n in range(0, len(trained), size)]
-    committees = [Committee(run.learner.network, own) for own in groups] if run.learner else []
+    committees = [
+        Committee(run.learner.network, own, refitted=number == len(run.splits))
+        for number, own in enumerate(groups)
+        if run.learner
+    ]
     folds = []
     for number, split in enumerate(run.splits):
         own = committees[number : number + 1]
         held_out = random_sample(split.held_out, -(-config.max_references // len(run.splits)))
         folds.append(SplitEvidence(_references(run, split.train, own), _known(run, held_out, own)))
-    refit = config.members.refit
-    final = committees[-1:] if refit else committees
-    everyone = _references(run, run.rows, final)
+    everyone = _references(run, run.rows, [committees[n] for n in naming_folds(committees)])
 
     fitted = {
-        text: fit_term(term, folds, everyone, tree, config.calibration.robust, refit)
+        text: fit_term(term, folds, everyone, tree, config.calibration.robust)
         for text, term in run.terms.items()
     }
     classifiers = [_classifier(run, fold.train) for fold in folds]
@@ -127,7 +129,7 @@ def assemble(run: Run, tree: Tree, trained: Sequence[Trained]) -> Recognizer:
         spec=run.windows.spec,
         channels=run.windows.channels,
         trained_tree=tree,
-        committees=tuple(final),
+        committees=tuple(committees),
         classifier=_classifier(run, everyone),
         vote_weights=vote_weights,
         detector=detector,

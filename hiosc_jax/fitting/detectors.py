@@ -59,13 +59,11 @@ def fit_term(
     everyone: Known,
     tree: Tree,
     unbiased: bool,
-    refit: bool,
 ) -> FittedTerm:
     """A term on engineered features belongs to no fold's network, so it can learn from everyone.
 
     Most scorers then find new people less odd than their folds did, which halves the false-alarm
-    rate. If `unbiased`, those keep their folds. With `refit`, the networks that see `everyone`
-    replace the folds', so the terms that read them are fitted again.
+    rate. If `unbiased`, those keep their folds.
     """
 
     def fitted(known: Known) -> list[Scorer]:
@@ -81,7 +79,7 @@ def fit_term(
         [own.scores(fold.held_out.evidence, tree)[0] for own, fold in pairs]
     )
     scorers = [scorer for own in by_fold for scorer in own.scorers]
-    if (scorers[0].relative or not unbiased) if term.on_features else refit:
+    if term.on_features and (scorers[0].relative or not unbiased):
         scorers = fitted(everyone)
     return FittedTerm(dataclasses.replace(term, scorers=scorers), by_fold, out_of_fold)
 

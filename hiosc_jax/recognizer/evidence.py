@@ -11,7 +11,7 @@ from hiosc_jax.data.features import FEATURE_KINDS, extract_features
 from hiosc_jax.data.features.rich import rhythm_columns
 from hiosc_jax.data.window_set import Mirror, WindowSet
 from hiosc_jax.scoring.classifiers import Classifier
-from hiosc_jax.training.inference import Committee
+from hiosc_jax.training.inference import Committee, naming_folds
 
 _CHUNK_WINDOWS = 128
 
@@ -20,7 +20,7 @@ class Evidence:
     """The inputs that scorers and classifiers take, for one set of windows.
 
     Attributes:
-      committees: One for each fold; none if the recipe has no network.
+      committees: One for each fold, then any refitted one; none if the recipe has no network.
       scores: Terms that were already scored, for fusions to share.
     """
 
@@ -94,12 +94,11 @@ class Evidence:
 
     def votes(self, classifier: Classifier | None, features: str) -> np.ndarray:
         """`[voters, windows, classes]`: the networks' mean probabilities, and the classifier's."""
-        voters = []
-        if self.committees:
-            folds = range(len(self.committees))
+        voters, folds = [], naming_folds(self.committees)
+        if folds:
             voters.append(np.mean([np.exp(self.log_probs(fold)) for fold in folds], 0, float))
         if classifier is not None:
-            voters.append(classifier.predict_proba(self.values(features)))
+            voters.append(classifier.predict_proba(self.values(features, *folds[:1])))
         return np.stack(voters)
 
     def odin(self, fold: int, temperature: float, epsilon: float) -> np.ndarray:

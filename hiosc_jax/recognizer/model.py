@@ -21,7 +21,7 @@ from hiosc_jax.recognizer.stream import Stream
 from hiosc_jax.recognizer.wearer import Wearer
 from hiosc_jax.timeline.bouts import join_bouts
 from hiosc_jax.timeline.table import Decisions, join_timelines
-from hiosc_jax.training.inference import joint_outputs
+from hiosc_jax.training.inference import joint_outputs, naming_folds
 
 
 class Embeddings(NamedTuple):
@@ -71,7 +71,7 @@ class Recognizer(WindowModel):
         for block in self.decisions(read_pieces(recordings), turn=turn, bouts=False):
             if len(block.windows):
                 evidence = self.evidence(np.nan_to_num(block.windows))
-                joint = joint_outputs([evidence.outputs(n) for n in range(len(self.committees))])
+                joint = joint_outputs([evidence.outputs(n) for n in naming_folds(self.committees)])
                 valid = np.isfinite(block.windows).all((1, 2))[:, None]
                 parts.append([np.where(valid, joint[name], np.nan) for name in Embeddings._fields])
         if not parts:

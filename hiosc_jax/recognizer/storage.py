@@ -214,7 +214,11 @@ def _committees(path: Path, manifest: dict[str, Any], config: ConfigDict) -> tup
         return Trained(weights[name]["variables"] | {CONSTANTS: constants}, tuple(history))
 
     return tuple(
-        Committee(network, [member(f"member{fold}_{n}", entry) for n, entry in enumerate(entries)])
+        Committee(
+            network,
+            [member(f"member{fold}_{n}", entry) for n, entry in enumerate(entries)],
+            refitted=config.members.refit and fold == len(manifest["folds"]) - 1,
+        )
         for fold, entries in enumerate(manifest["folds"])
     )
 

@@ -17,7 +17,7 @@ from hiosc_jax.recognizer.evidence import Evidence
 from hiosc_jax.scoring.base import Scorer
 from hiosc_jax.scoring.own import OwnScorer
 from hiosc_jax.scoring.registry import SCORERS, make_scorer
-from hiosc_jax.training.inference import in_batches
+from hiosc_jax.training.inference import in_batches, scoring_folds
 
 _INPUTS = ("logits", "embedding", *FEATURE_KINDS)
 # Scorers that need no fitting and are not NumPy scorers, with their options.
@@ -66,7 +66,7 @@ class Term:
 
     def scores(self, evidence: Evidence, tree: Tree) -> np.ndarray:
         """`[folds, windows]`; one row if it was fitted on everyone."""
-        folds = len(self.scorers) or len(evidence.committees)
+        folds = len(self.scorers) or len(scoring_folds(evidence.committees))
         return np.stack(
             [self._fold_scores(evidence, tree, fold) for fold in range(folds)], dtype=float
         )

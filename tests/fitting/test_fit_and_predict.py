@@ -141,23 +141,25 @@ def test_a_network_that_has_not_fitted_draws_a_warning(caplog):
     assert "has not fitted its own training data" in caplog.text
 
 
-def test_refitting_answers_with_a_network_that_learnt_from_everyone():
-    settings = {
-        "members.refit": True,
-        "members.folds": 1,
-        "scorer": "knn",
-        "classifier.name": "raw_knn",
-    }
+def test_refitting_names_by_a_network_of_everyone_and_keeps_the_calibrated_scores(tmp_path):
+    settings = {"members.folds": 1, "scorer": "knn + entropy", "classifier.name": "raw_knn"}
     settings |= {"classifier.features": "embedding", "classifier.alone": True}
-    model = hiosc.fit(toy.study(), toy.small_config(settings), progress=False)
-    [committee], values = model.committees, toy.study_windows().values
-    np.testing.assert_allclose(
-        committee.constants[0]["mean"], values.mean((0, 1), float), atol=1e-4
+    plain, refitted = (
+        hiosc.fit(toy.study(), toy.small_config(settings | {"members.refit": on}), progress=False)
+        for on in (False, True)
     )
-    embeddings = committee.outputs(values)["embedding"]
-    tested = toy.study_windows().values[::7] * 0.6
+    refitted.save(tmp_path / "model")
+    model, values = hiosc.load(tmp_path / "model"), toy.study_windows().values
+    namer, tested = model.committees[-1], values[::7] * 0.6
+    np.testing.assert_allclose(namer.constants[0]["mean"], values.mean((0, 1), float), atol=1e-4)
+    embeddings = namer.outputs(values)["embedding"]
     votes = KNeighborsClassifier(5).fit(embeddings, toy.study_windows().labels)
-    wanted = votes.predict_proba(committee.outputs(tested)["embedding"])
+    wanted = votes.predict_proba(namer.outputs(tested)["embedding"])
     np.testing.assert_allclose(model.predict_windows(tested).probs, wanted, atol=1e-3)  # A floor.
-    timeline = model.predict(toy.study(range(5, 8)))
+    scores, calibrated = (
+        [part.term.scores(own.evidence(tested), own.tree) for part in own.detector.parts]
+        for own in (model, plain)
+    )
+    np.testing.assert_allclose(scores, calibrated, atol=1e-4)
+    timeline = model.predict(toy.study(range(5, 8)), turn="off")
     assert (timeline.status == "unknown").mean() < 0.3

@@ -14,7 +14,7 @@ from hiosc_jax.interop.export.scorers import FORMULAS
 from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.recognizer.terms import Term
 from hiosc_jax.scoring.registry import SCORERS
-from hiosc_jax.training.inference import committee_outputs
+from hiosc_jax.training.inference import committee_outputs, naming_folds, scoring_folds
 
 OUTPUTS = ("class_index", "probabilities", "unknown_score", "p_value", "is_unknown")
 
@@ -105,8 +105,10 @@ def decide(model: Recognizer, false_alarm_rate: float, window: jax.Array) -> dic
             committee.network, committee.lengths, committee.arrays, window[None]
         )
         folds.append({name: values[0] for name, values in batch.items()})
-    probs = jax.nn.softmax(jnp.stack([outputs["logits"] for outputs in folds])).mean(0)
-    score = _unknown_score(model, folds) - (probs * model.detector.offsets).sum()
+    naming = [folds[n] for n in naming_folds(model.committees)]
+    scoring = [folds[n] for n in scoring_folds(model.committees)]
+    probs = jax.nn.softmax(jnp.stack([outputs["logits"] for outputs in naming])).mean(0)
+    score = _unknown_score(model, scoring) - (probs * model.detector.offsets).sum()
 
     known = model.detector.calibration_scores
     rank = 1 + (score <= known).sum()
