@@ -4,7 +4,10 @@ from pathlib import Path
 
 from setuptools import find_packages, setup
 
-ONNX = ["onnx>=1.16", "onnxruntime>=1.18"]
+ONNX = ["onnx>=1.17", "onnxruntime>=1.19.2"]
+GCS = ["gcsfs>=2025.3"]
+# TensorFlow has no wheels there. Only downloading datasets and prefetching need it.
+NOT_INTEL_MAC = "sys_platform != 'darwin' or platform_machine != 'x86_64'"
 
 setup(
     name="hiosc_jax",
@@ -28,38 +31,43 @@ setup(
         "": ["py.typed", "*.pyi", "*.json", "*.sh", "*.sbatch", "templates/*", "papers/*/*.py"]
     },
     entry_points={"console_scripts": ["hiosc = hiosc_jax.launch.main:main"]},
+    # No lower bound may pass Colab's version: a newer jax there would break its GPU plugin.
     install_requires=[
-        "absl-py>=2.1",
+        "absl-py>=1.4",
         "actfast>=1.3",
         "chex>=0.1.90",
-        "etils>=1.9",
+        "etils[epath]>=1.9",
         "filelock>=3.13",
-        "flax>=0.12",
-        "jax>=0.8",
+        "flax>=0.11.2",
+        "jax>=0.7.2",
         "jinja2>=3.1",
         "lazy_loader>=0.4",
         "markupsafe>=2.1",
-        "matplotlib>=3.8",
+        "matplotlib>=3.8.4",
         "ml_collections>=1.0",
         "numpy>=2.0",
         "openpyxl>=3.1",
         "optax>=0.2.5",
-        "orbax-checkpoint>=0.11",
-        "pandas>=2.2",
-        "protobuf>=5",
+        "orbax-checkpoint>=0.11.20",
+        "pandas>=2.2.2",
+        "protobuf>=5.26.1",
         "pyarrow>=16",
-        "python-dateutil>=2.8",
+        "python-dateutil>=2.8.2",
         "requests>=2.31",
         "scikit-learn>=1.6",
         "scipy>=1.13",
         "seglearn==1.2.5",  # Carries the `spar` recordings, whose hash we check.
         "tensorboardX>=2.6.4",
-        "tensorflow>=2.19",
+        f"tensorflow>=2.19; {NOT_INTEL_MAC}",
         "tensorflow-datasets>=4.9.9",
         "threadpoolctl>=3.1",
         "tqdm>=4.66",
     ],
     extras_require={
+        "cuda": ["jax[cuda12]"],
+        "cuda13": ["jax[cuda13]"],
+        "tpu": ["jax[tpu]", *GCS],
+        "gcs": GCS,
         "onnx": ONNX,
         "torch": ["torch>=2.6"],
         "baselines": ["aeon>=1.1", "xgboost>=2.1"],
@@ -67,6 +75,7 @@ setup(
         "test": [
             *ONNX,
             "aeon>=1.1",
+            "fsspec",
             "hypothesis",
             "ipykernel",
             "nbclient",

@@ -6,6 +6,7 @@ import json
 import math
 import os
 import shutil
+import tempfile
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -15,8 +16,15 @@ import numpy as np
 import pandas as pd
 
 from hiosc_jax.errors import InputError
-
-PathLike = str | os.PathLike[str]
+from hiosc_jax.paths import (
+    PathLike,
+    absolute,
+    as_path,
+    check_writable_bucket,
+    copy,
+    is_address,
+    upload,
+)
 
 # Spreadsheets run a cell that starts with one of these as a formula.
 _FORMULA_START = ("=", "+", "-", "@", "\t", "\r")
@@ -26,7 +34,8 @@ def hidden_beside(path: Path, suffix: str) -> Path:
     """`.NAME.suffix`, with a name near the file system's limit replaced by its hash."""
     name = os.fsencode(path.name)
     stem = path.name if len(name) < 200 else hashlib.sha256(name).hexdigest()[:16]
-    return path.with_name(f".{stem}.{suffix}")
+    # Inside, in a bucket: the path may be its root, or the only part that one may write to.
+    return (path if is_address(path) else path.parent) / f".{stem}.{suffix}"
 
 
 def _scratch_beside(path: Path) -> Path:
@@ -35,7 +44,10 @@ def _scratch_beside(path: Path) -> Path:
 
 def check_writable_folder(folder: PathLike) -> Path:
     """Refuses, before any long work, an output folder that cannot be made."""
-    path = Path(folder).expanduser().resolve()
+    path = absolute(folder)
+    if is_address(path):
+        check_writable_bucket(path)
+        return path
     existing = next(parent for parent in (path, *path.parents) if parent.exists())
     if not existing.is_dir():
         raise InputError(f"Cannot write to {folder}: {existing} is a file. Choose another folder.")
@@ -47,7 +59,12 @@ def check_writable_folder(folder: PathLike) -> Path:
 @contextlib.contextmanager
 def atomic_file(path: PathLike) -> Iterator[Path]:
     """Yields a scratch path, which becomes `path` if the block succeeds."""
-    path = Path(path).expanduser()
+    path = as_path(path)
+    if is_address(path):
+        with tempfile.TemporaryDirectory() as staged:
+            yield Path(staged) / "file"
+            copy(Path(staged) / "file", path)
+        return
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch = _scratch_beside(path)
     try:
@@ -65,6 +82,11 @@ def atomic_folder(folder: PathLike, replaces: Sequence[str] = ()) -> Iterator[Pa
     run's output that this one may not write.
     """
     path = check_writable_folder(folder)
+    if is_address(path):
+        with tempfile.TemporaryDirectory() as staged:
+            yield Path(staged)
+            upload(Path(staged), path, replaces)
+        return
     path.parent.mkdir(parents=True, exist_ok=True)
     # Inside an existing folder, since its parent may be read-only or another file system.
     scratch = _scratch_beside(path / "output" if path.exists() else path)
@@ -85,6 +107,8 @@ def atomic_folder(folder: PathLike, replaces: Sequence[str] = ()) -> Iterator[Pa
 
 
 def file_sha256(path: Path) -> bytes:
+    if is_address(path):
+        return hashlib.sha256(path.read_bytes()).digest()
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").digest()
 

@@ -7,11 +7,10 @@ Example:
   hiosc adapt --model=model --data=anna/ --labels=folders --out=anna_model
 """
 
-from pathlib import Path
-
 from absl import flags as absl_flags
 
 from hiosc_jax.errors import InputError
+from hiosc_jax.paths import absolute
 
 from .data_flags import define_data_flags
 from .model_flags import define_model_flag, load_model, pieces_for
@@ -28,7 +27,7 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
 
 
 def run(flags: absl_flags.FlagValues) -> None:
-    if Path(flags.out).expanduser().resolve() == Path(flags.model).expanduser().resolve():
+    if absolute(flags.out) == absolute(flags.model):
         raise InputError(
             "--out is the same as --model, which stays as it is. Choose another folder."
         )

@@ -7,9 +7,9 @@ Example:
   hiosc demo --out=hiosc_demo --unknown=ROW
 """
 
-from pathlib import Path
-
 from absl import flags as absl_flags
+
+from hiosc_jax.paths import absolute
 
 from .recipe_flags import chosen_config, define_false_alarm_flag, define_recipe_flags
 from .runtime import start_jax
@@ -36,7 +36,7 @@ def run(flags: absl_flags.FlagValues) -> None:
     from hiosc_jax.report.demo import run_demo
 
     result, lesson = run_demo(flags.out, flags.unknown, config, flags.seed, flags.overwrite)
-    out = Path(flags.out).expanduser().resolve()
+    out = absolute(flags.out)
     print(
         f"Trained on 8 people without the exercise {flags.unknown}. On 2 new people:\n"
         f"  Known time named rightly          {result.named:.3f}\n"

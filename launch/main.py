@@ -1,7 +1,8 @@
 """The `hiosc` entry point: picks a command, parses its flags and words its errors.
 
 A command is a module here with a docstring that ends in an example, `define_flags(flags)` and
-`run(flags)`. It imports the library inside `run`, so that help answers at once.
+`run(flags)`, which may return an exit status. It imports the library inside `run`, so that help
+answers at once.
 """
 
 import errno
@@ -30,6 +31,7 @@ COMMANDS = {
     "pretrain": "Learn an encoder from unlabelled recordings",
     "prompt": "Print a prompt that asks a language model for better label names",
     "export": "Write a model as one ONNX file",
+    "doctor": "Name the devices, check that training agrees on them, and time it",
 }
 _HELP = ("-h", "-help", "--help", "--helpfull", "--helpshort")
 
@@ -68,14 +70,14 @@ def _gather_overrides(arguments: Sequence[str]) -> list[str]:
     return gathered
 
 
-def _dispatch(arguments: Sequence[str]) -> None:
+def _dispatch(arguments: Sequence[str]) -> int | None:
     if not arguments or arguments[0] in (*_HELP, "help"):
         print(_overview())
-        return
+        return None
     name, *rest = arguments
     if name == "--version":
         print(f"hiosc_jax {hiosc_jax.__version__}")
-        return
+        return None
     if name not in COMMANDS:
         raise unknown_choice("command", name, COMMANDS)
     command = importlib.import_module(f".{name}", __package__)
@@ -83,7 +85,7 @@ def _dispatch(arguments: Sequence[str]) -> None:
     command.define_flags(flags)
     if any(argument in _HELP for argument in rest):
         print(_command_help(command, flags))
-        return
+        return None
     try:
         stray = flags([name, *(_gather_overrides(rest) if "set" in flags else rest)])[1:]
     except absl_flags.Error as error:
@@ -93,7 +95,7 @@ def _dispatch(arguments: Sequence[str]) -> None:
             f"Unexpected argument {stray[0]!r}. Write flags as --name=value, and put quotes "
             f"around a glob or a path with spaces. See `hiosc {name} --help`."
         )
-    command.run(flags)
+    return command.run(flags)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -104,7 +106,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     logger.setLevel(logging.INFO)
     logger.propagate = False
     try:
-        _dispatch(sys.argv[1:] if arguments is None else arguments)
+        status = _dispatch(sys.argv[1:] if arguments is None else arguments)
     except BrokenPipeError:
         # The reader, such as `head`, has gone; keep Python's final flush quiet too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -120,7 +122,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     finally:
         logger.removeHandler(handler)
         logger.propagate = True
-    return 0
+    return status or 0
 
 
 if __name__ == "__main__":

@@ -40,6 +40,7 @@ def pieces_for(model: "Recognizer", flags: absl_flags.FlagValues) -> Iterator["R
 def flags_to_repeat(flags: absl_flags.FlagValues) -> list[str]:
     """Flags that name the same model and recordings from any folder, without their labels."""
     from hiosc_jax.data.datasets import DATASET_NAMES
+    from hiosc_jax.paths import absolute
 
     def anywhere(source: str) -> str:
         name, colon, path = source.partition(":")
@@ -51,7 +52,7 @@ def flags_to_repeat(flags: absl_flags.FlagValues) -> list[str]:
     for name in ("labels", "only_labels"):
         options.pop(name, None)
     return [
-        f"--model={Path(flags.model).expanduser().absolute()}",
+        f"--model={absolute(flags.model)}",
         *([f"--config={anywhere(flags.config)}"] if flags.config else []),
         *(f"--data={anywhere(source)}" for source in flags.data),
         *(f"--{k}={','.join(v) if isinstance(v, list) else v}" for k, v in options.items()),

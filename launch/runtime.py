@@ -6,7 +6,7 @@ import logging
 import os
 import sys
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
@@ -21,10 +21,11 @@ def _unless_an_echo(unraisable: Any) -> None:
         sys.__unraisablehook__(unraisable)
 
 
-def start_jax(*, all_cores: bool = True) -> None:
+def start_jax(*, all_cores: bool = True, join_hosts: Callable[[], None] | None = None) -> None:
     """Keeps compiled programs between runs, and by default makes each CPU core a device."""
     import jax
 
+    from hiosc_jax.training.hardware import unseen_accelerator
     from hiosc_jax.training.placement import use_all_cores
 
     sys.unraisablehook = _unless_an_echo
@@ -44,6 +45,10 @@ def start_jax(*, all_cores: bool = True) -> None:
     if all_cores:
         with contextlib.suppress(RuntimeError):  # JAX already runs in this process.
             use_all_cores()
+    if join_hosts:
+        join_hosts()
+    if advice := unseen_accelerator():
+        logging.getLogger("hiosc_jax").warning(advice)
 
 
 def read_ahead(items: Iterator[_Item], count: int = 3) -> Iterator[_Item]:

@@ -58,8 +58,7 @@ def _grid(axes: list[str]) -> dict[str, str]:
 
 def run(flags: absl_flags.FlagValues) -> None:
     grid = _grid(flags.grid)
-    start_jax()
-    _join_hosts(flags.coordinator, flags.hosts, flags.host)
+    start_jax(join_hosts=lambda: _join_hosts(flags.coordinator, flags.hosts, flags.host))
     from hiosc_jax.experiments import sweep
 
     table = sweep(grid=grid, **evaluation_arguments(flags))

@@ -3,7 +3,8 @@
 #
 #   sbatch --nodes=4 --gpus-per-node=4 sweep.sbatch --config=hi_oscar_table4 --data=D --out=DIR
 #
-# `hiosc` must be on the PATH, and DIR on a file system that the nodes share.
+# `hiosc` must be on the PATH, and DIR on a file system that the nodes share. On the SIGTERM of a
+# pre-emption or of the time limit, each node saves its training and exits.
 
 #SBATCH --job-name=hiosc-sweep
 #SBATCH --ntasks-per-node=1

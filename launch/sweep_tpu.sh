@@ -1,9 +1,9 @@
 #!/bin/bash
 # Runs `hiosc sweep` on every worker of a Cloud TPU VM. After a pre-emption, run it again.
 #
-#   bash sweep_tpu.sh NAME ZONE --config=hi_oscar_table4 --data=D --out=DIR
+#   bash sweep_tpu.sh NAME ZONE --config=hi_oscar_table4 --data=D --out=gs://BUCKET/DIR
 #
-# Each worker needs `jax[tpu]` and `hiosc` on its login PATH, and DIR on a shared mount such as NFS.
+# Each worker needs `hiosc`, with the `tpu` extra, on its login PATH, and its own copy of D.
 
 set -euo pipefail
 

@@ -31,6 +31,7 @@ from hiosc_jax.data.tables.table import Table
 from hiosc_jax.data.tables.text import text_table
 from hiosc_jax.errors import InputError, unknown_choice
 from hiosc_jax.files import PathLike
+from hiosc_jax.paths import is_address
 
 __all__ = ["read", "read_pieces"]
 
@@ -158,6 +159,8 @@ def _located(source: Readable, number: int) -> tuple[Any, int]:
     if paths := finding.matching_paths(text):
         named = len(paths) == 1
         return [e for p in paths for e in finding.entries_under(p, number, named=named)], number
+    if is_address(text):
+        raise InputError(f"Recordings are read from this machine. Copy {text} here, or mount it.")
     if name.isidentifier() and (
         len(name) > 1 if colon else difflib.get_close_matches(name.lower(), DATASET_NAMES)
     ):

@@ -17,6 +17,7 @@ from hiosc_jax.evaluation.running import announce, list_runs, run_cases
 from hiosc_jax.evaluation.store import Store
 from hiosc_jax.evaluation.variants import as_stored, expand
 from hiosc_jax.files import PathLike, check_writable_folder
+from hiosc_jax.training.preemption import saving_on_sigterm
 
 
 def evaluate(
@@ -50,6 +51,7 @@ def evaluate(
       recordings: What `read` returns, or anything that it takes.
       config: A recipe, or a list of recipes to compare.
       out: A folder for the results and each test window's scores. The same call resumes from it.
+        It may be `gs://BUCKET/FOLDER`.
       protocol: `leave_one_out`, `rotating`, `named`, `closed_set`, `noise` or `other_data`.
       unknown: Activities that are unknown together; `*` matches any text. Under `leave_one_out`
         they take turns, and with `unknown_data` they are picked from it.
@@ -88,14 +90,16 @@ def evaluate(
         by_time=by_time,
         enrol_s=enrol_s,
     )
-    variants, version = expand(config, chosen, quick), FORMAT_VERSION
-    if out is not None and not overwrite and (stored := Store(out).earlier_manifest()):
-        variants = as_stored(variants, config, chosen, stored["configs"])
-        version = stored["format_version"]
-    cases, notes = list_cases(recordings, variants, unknown_data, quick)
-    manifest = describe(cases, notes) | {"format_version": version}
-    announce(cases)
     with contextlib.ExitStack() as stack:
+        if out is not None:
+            stack.enter_context(saving_on_sigterm())
+        variants, version = expand(config, chosen, quick), FORMAT_VERSION
+        if out is not None and not overwrite and (stored := Store(out).earlier_manifest()):
+            variants = as_stored(variants, config, chosen, stored["configs"])
+            version = stored["format_version"]
+        cases, notes = list_cases(recordings, variants, unknown_data, quick)
+        manifest = describe(cases, notes) | {"format_version": version}
+        announce(cases)
         store = Store(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
         if dry_run:
             return list_runs(cases, manifest, store, overwrite)

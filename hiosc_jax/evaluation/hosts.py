@@ -41,11 +41,11 @@ def _failing_together() -> Iterator[None]:
 
 def _check_shared(store: Store, manifest: dict[str, Any]) -> None:
     deadline = time.monotonic() + _VISIBLE_WITHIN_S
-    while not any(store.folder.glob("*.json")):
+    while not store.has_manifest():
         if time.monotonic() > deadline:
             raise InputError(
                 f"Host {jax.process_index()} does not see what host 0 wrote to {store.folder}. "
-                "Put --out on a file system that all hosts share."
+                "Put --out on a file system that all hosts share, or in a gs:// bucket."
             )
         time.sleep(_POLL_S)
     store.refuse_changes(manifest)
@@ -71,5 +71,6 @@ def wait_for(store: Store, runs: Sequence[str]) -> None:
         if jax.process_count() == 1:
             raise InputError(f"Runs vanished from {store.folder}. Run the command again.")
         logger.info(f"Waiting for {len(missing)} runs on other hosts.")
-    while missing := [run for run in missing if not store.has(run)]:
-        time.sleep(_POLL_S)
+    for run in missing:
+        while not store.has(run):
+            time.sleep(_POLL_S)

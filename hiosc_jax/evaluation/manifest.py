@@ -22,6 +22,7 @@ from hiosc_jax.own_code import code_checksum, described
 from hiosc_jax.scoring.classifiers import CLASSIFIERS
 from hiosc_jax.scoring.fusion import parse_fusion
 from hiosc_jax.scoring.registry import SCORERS
+from hiosc_jax.training.pretrained import local_weights
 
 FORMAT_VERSION = 2
 # These change how a result is reached, and not what it is.
@@ -58,7 +59,7 @@ def _files_named(settings: dict[str, Any]) -> dict[str, str]:
     checksums = {}
     for key, value in flatten(settings).items():
         if value and key in _FILE_SETTINGS:
-            path = Path(value).expanduser()
+            path = local_weights(value) if key == "pretrained" else Path(value).expanduser()
             if path.is_file() or key == "pretrained":
                 checksums[key] = _checksum([path, *sorted(path.rglob("*"))])
     return checksums

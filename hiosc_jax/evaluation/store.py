@@ -1,8 +1,8 @@
 """An evaluation's folder: its manifest, its lock, and each run as soon as it has finished."""
 
 import contextlib
+import io
 import json
-import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from hiosc_jax.errors import InputError
 from hiosc_jax.evaluation.manifest import FORMAT_VERSION, differences, upgraded
 from hiosc_jax.evaluation.measuring import Outcome
 from hiosc_jax.files import PathLike, atomic_file, write_json
+from hiosc_jax.paths import as_path, entries, is_address, remove
 
 _MANIFEST = "evaluation.json"
 _VERSIONS = range(1, FORMAT_VERSION + 1)
@@ -27,7 +28,7 @@ _FIX = "Choose another folder, or pass --overwrite (overwrite=True in Python) to
 def _read_json(path: Path) -> dict[str, Any] | None:
     """None if it is missing, or was cut short by a power failure."""
     try:
-        return json.loads(path.read_text(encoding="utf-8"))
+        return json.loads(path.read_bytes())
     except (FileNotFoundError, NotADirectoryError, ValueError):
         return None
 
@@ -36,11 +37,14 @@ class Store:
     """Reads and writes one folder."""
 
     def __init__(self, folder: PathLike) -> None:
-        self.folder = Path(folder).expanduser()
+        self.folder = as_path(folder)
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
         """Keeps other evaluations out. The system frees the lock of one that is killed."""
+        if is_address(self.folder):  # A bucket has no locks.
+            yield
+            return
         self.folder.mkdir(parents=True, exist_ok=True)
         try:
             lock = filelock.FileLock(self.folder / ".lock").acquire(blocking=False)
@@ -51,6 +55,9 @@ class Store:
             ) from None
         with lock:
             yield
+
+    def has_manifest(self) -> bool:
+        return (self.folder / _MANIFEST).exists()
 
     def manifest(self) -> dict[str, Any]:
         manifest = _read_json(self.folder / _MANIFEST)
@@ -69,13 +76,13 @@ class Store:
 
     def check(self, manifest: dict[str, Any], overwrite: bool = False) -> bool:
         """Whether the folder holds work to resume. Refuses one that holds anything else."""
-        if not (self.folder / _MANIFEST).exists():
+        if not self.has_manifest():
             for name in _FOLDERS if overwrite else _FOLDERS + _OUTPUTS:
                 if (self.folder / name).exists():
                     fix = "Choose another folder." if name in _FOLDERS else _FIX
                     raise InputError(f"{self.folder} holds a {name} that is no evaluation's. {fix}")
             return False
-        if overwrite or not any(any((self.folder / name).glob("*")) for name in _FOLDERS):
+        if overwrite or not any(entries(self.folder / name) for name in _FOLDERS):
             return False
         self.refuse_changes(manifest)
         return True
@@ -87,18 +94,16 @@ class Store:
 
     def begin(self, manifest: dict[str, Any], overwrite: bool) -> None:
         if not self.check(manifest, overwrite):
-            for name in _OUTPUTS:
-                (self.folder / name).unlink(missing_ok=True)
-            for name in _FOLDERS:
-                if (self.folder / name).exists():
-                    shutil.rmtree(self.folder / name)
-        for left_by_a_kill in self.folder.glob("runs/.*.partial"):
-            left_by_a_kill.unlink()
+            for name in _OUTPUTS + _FOLDERS:
+                remove(self.folder / name)
+        for path in entries(self.folder / "runs"):
+            if path.name.endswith(".partial"):  # Left by a kill.
+                remove(path)
         write_json(self.folder / _MANIFEST, manifest)
 
     def save(self, run: str, outcome: Outcome) -> None:
         """The record goes last, since it marks the run as finished."""
-        (self.folder / "runs" / f"{run}.json").unlink(missing_ok=True)
+        remove(self.folder / "runs" / f"{run}.json")
         if outcome.verdicts is not None:
             with atomic_file(self.folder / "runs" / f"{run}.parquet") as scratch:
                 outcome.verdicts.to_parquet(scratch, index=False)
@@ -112,17 +117,19 @@ class Store:
         record = self.record(run)
         if record and "tree" in record:
             try:
-                parquet.read_metadata(self.folder / "runs" / f"{run}.parquet")
+                with (self.folder / "runs" / f"{run}.parquet").open("rb") as file:
+                    parquet.read_metadata(file)
             except (FileNotFoundError, ValueError):
                 return False
         return bool(record)
 
     def verdicts(self, run: str) -> pd.DataFrame:
-        return pd.read_parquet(self.folder / "runs" / f"{run}.parquet")
+        return pd.read_parquet(io.BytesIO((self.folder / "runs" / f"{run}.parquet").read_bytes()))
 
     def checkpoints(self, host: int) -> Path:
         return self.folder / "checkpoints" / f"host{host}"
 
     def drop_checkpoints(self, host: int | None = None) -> None:
         folder = self.folder / "checkpoints" if host is None else self.checkpoints(host)
-        shutil.rmtree(folder, ignore_errors=True)
+        with contextlib.suppress(OSError):
+            remove(folder)

@@ -12,9 +12,11 @@ from hiosc_jax.files import PathLike
 from hiosc_jax.fitting.engine import fit_runs
 from hiosc_jax.fitting.planning import Run, plan_run
 from hiosc_jax.fitting.windowing import as_study, choose_windows, cut_study, left_out_lines, without
+from hiosc_jax.paths import as_path
 from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.recognizer.storage import check_model_destination
 from hiosc_jax.training.checkpoints import checkpoints_beside
+from hiosc_jax.training.preemption import saving_on_sigterm
 
 logger = logging.getLogger(__name__)
 
@@ -73,7 +75,10 @@ def fit(
     for line in left_out_lines(study, windows, unknown, config):
         logger.warning(line)
     run = plan_run(windows, config, unknown=unknown, seed=seed, study=study)
-    return fit_run(run, None if workdir is None else Path(workdir).expanduser(), progress)
+    if workdir is None:
+        return fit_run(run, None, progress)
+    with saving_on_sigterm():
+        return fit_run(run, as_path(workdir), progress)
 
 
 def fit_to_folder(

@@ -15,10 +15,12 @@ from hiosc_jax.files import PathLike, atomic_folder, check_writable_folder
 from hiosc_jax.fitting.windowing import prepare_windows
 from hiosc_jax.models.encoders.resnet import nearest_layout
 from hiosc_jax.models.network import build_network, options_of
+from hiosc_jax.paths import is_half_written
 from hiosc_jax.training.checkpoints import checkpoints_beside, load_arrays
 from hiosc_jax.training.loop import Trainer
 from hiosc_jax.training.members import make_member, normalisation, raise_if_diverged
 from hiosc_jax.training.placement import choose_placement
+from hiosc_jax.training.preemption import saving_on_sigterm
 from hiosc_jax.training.pretext import TASKS, PretextHead
 from hiosc_jax.training.pretrained import MANIFEST, Pretrained
 from hiosc_jax.training.step import Learner
@@ -61,7 +63,8 @@ def pretrain(
             "slim_resnet or hi_oscar, with `pretrained` unset."
         )
     folder = check_writable_folder(out)
-    if (folder / "checkpoint").exists() and not (overwrite and (folder / MANIFEST).exists()):
+    replaceable = is_half_written(folder) or (overwrite and (folder / MANIFEST).exists())
+    if (folder / "checkpoint").exists() and not replaceable:
         raise InputError(
             f"{out} already holds trained weights. Choose another folder, or pass --overwrite to "
             "replace a pretrained encoder."
@@ -88,7 +91,7 @@ def pretrain(
         "centre": config.centre,
         "clip_g": config.clip_g,
     }
-    with checkpoints_beside(folder) as workdir:
+    with checkpoints_beside(folder) as workdir, saving_on_sigterm():
         trainer = Trainer(placement, windows, config, workdir, progress)
         [trained] = trainer.train(learner, [member], "Pretraining")
         raise_if_diverged([trained])

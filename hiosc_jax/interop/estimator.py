@@ -25,6 +25,10 @@ from hiosc_jax.fitting.windowing import USUAL_RATE_HZ
 from hiosc_jax.interop.arrays import resampled
 from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.timeline.table import Verdicts
+from hiosc_jax.training.hardware import share_gpu_among_workers
+
+# A worker imports this module to unpickle an estimator, and so before JAX can start there.
+share_gpu_among_workers()
 
 __all__ = ["OpenSetClassifier"]
 

@@ -19,6 +19,7 @@ from hiosc_jax.files import PathLike, atomic_folder, check_writable_folder, file
 from hiosc_jax.hierarchy import Tree
 from hiosc_jax.models.network import CONSTANTS, build_network, options_of
 from hiosc_jax.own_code import OWN, described
+from hiosc_jax.paths import as_path, is_half_written, on_disk
 from hiosc_jax.recognizer.core import WindowModel
 from hiosc_jax.recognizer.detector import Detector, Part
 from hiosc_jax.recognizer.profile import Profile
@@ -42,6 +43,8 @@ _REMEDY = "Restore it from a copy, or train it again."
 def check_model_destination(folder: PathLike, overwrite: bool) -> Path:
     """Refuses to replace a finished model unasked, and ever to replace anything else."""
     path = check_writable_folder(folder)
+    if is_half_written(path):
+        return path
     if (path / _MANIFEST).exists():
         if not overwrite:
             raise InputError(
@@ -292,9 +295,10 @@ def _restore(kind: type[_Model], path: Path, handed: dict[str, Any]) -> _Model:
 
 def restore(kind: type[_Model], folder: PathLike, handed: dict[str, Any]) -> _Model:
     """Reads a model as a `kind`, with the user's own parts that were `handed` in."""
-    path = Path(folder).expanduser()
+    path = as_path(folder)
     try:
-        return _restore(kind, path, handed)
+        with on_disk(path, (_MANIFEST, _CHECKPOINT, _ARRAYS)) as local:
+            return _restore(kind, local, handed)
     except (InputError, OSError, MemoryError):
         raise
     except Exception as error:

@@ -16,6 +16,7 @@ from hiosc_jax.files import (
     write_csv,
     write_json,
 )
+from hiosc_jax.paths import is_address
 from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.report.digest import digest_of
 from hiosc_jax.report.prediction_page import prediction_page
@@ -40,7 +41,7 @@ def _is_edited(table: Path) -> bool:
     except (OSError, ValueError, AttributeError):
         return True
     if not isinstance(digests, dict):  # Without hashes, go by the summary being written last.
-        return table.stat().st_mtime_ns > summary.stat().st_mtime_ns
+        return is_address(table) or table.stat().st_mtime_ns > summary.stat().st_mtime_ns
     return digests.get(table.name) != file_sha256(table).hex()
 
 
@@ -49,7 +50,8 @@ def set_edits_aside(folder: Path) -> None:
     for table in (folder / name for name in _TABLES):
         if table.is_file() and _is_edited(table):
             names = (f"{table.stem}.edited{n if n > 1 else ''}.csv" for n in itertools.count(1))
-            kept = table.rename(next(folder / n for n in names if not (folder / n).exists()))
+            kept = next(folder / n for n in names if not (folder / n).exists())
+            table.rename(kept)
             logger.warning(f"{table} was edited, so it is kept as {kept}.")
 
 

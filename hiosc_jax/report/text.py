@@ -1,9 +1,9 @@
 """What `hiosc predict` says when it has finished."""
 
-from pathlib import Path
 from typing import Any
 
 from hiosc_jax.files import PathLike
+from hiosc_jax.paths import as_path
 from hiosc_jax.report.style import counted
 
 
@@ -11,7 +11,7 @@ def prediction_text(summary: dict[str, Any], out: PathLike) -> str:
     """A few lines from `summary.json`."""
     windows = summary["windows"]
     lines = [
-        f"{counted(summary['bouts'], 'bout')} in {Path(out) / 'bouts.csv'}, from "
+        f"{counted(summary['bouts'], 'bout')} in {as_path(out) / 'bouts.csv'}, from "
         f"{windows['total']} windows: {windows['known']} known, {windows['unknown']} unknown, "
         f"{windows['no_data']} without data."
     ]
@@ -23,5 +23,5 @@ def prediction_text(summary: dict[str, Any], out: PathLike) -> str:
         minutes["without data"] = summary["seconds"]["no_data"] / 60
     lines += [f"{value:10.1f} min  {name}" for name, value in minutes.items()]
     if "alarms" in summary:
-        lines.append(f"Alarms: {summary['alarms']}, in {Path(out) / 'alarms.csv'}")
-    return "\n".join([*lines, f"Report: {Path(out) / 'report.html'}"])
+        lines.append(f"Alarms: {summary['alarms']}, in {as_path(out) / 'alarms.csv'}")
+    return "\n".join([*lines, f"Report: {as_path(out) / 'report.html'}"])

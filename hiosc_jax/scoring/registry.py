@@ -4,13 +4,13 @@ import dataclasses
 import json
 import zipfile
 import zlib
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hiosc_jax.errors import InputError, check_choice
 from hiosc_jax.files import PathLike, atomic_file
+from hiosc_jax.paths import as_path
 from hiosc_jax.scoring import discriminant, gaussians, kernels, logits, neighbours, openmax, vim
 from hiosc_jax.scoring.base import Scorer
 
@@ -75,7 +75,7 @@ def save_scorer(path: PathLike, scorer: Scorer) -> None:
 def load_scorer(path: PathLike) -> Scorer:
     """Reads what `save_scorer` wrote. It runs no code from the file."""
     try:
-        with Path(path).expanduser().open("rb") as file, np.lib.npyio.NpzFile(file) as archive:
+        with as_path(path).open("rb") as file, np.lib.npyio.NpzFile(file) as archive:
             arrays = dict(archive)
         header = json.loads(arrays["header"].tobytes())
         if header["format_version"] != _FORMAT_VERSION:

@@ -60,6 +60,8 @@ def read_at(windows: jax.Array, positions: jax.Array) -> jax.Array:
     return take(windows, below) * (1 - share) + take(windows, below + 1) * share
 
 
+# In a TPU's default bfloat16, turning a window would round its air pressure to 4 hPa.
+@jax.default_matmul_precision("highest")
 def augment(
     key: jax.Array, windows: jax.Array, channels: Sequence[str], strength: Augmentation
 ) -> jax.Array:

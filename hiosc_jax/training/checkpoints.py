@@ -16,6 +16,7 @@ import jax
 import numpy as np
 
 from hiosc_jax.files import atomic_folder, hidden_beside
+from hiosc_jax.paths import absolute, copy, entries, is_address, is_half_written, remove
 
 
 @contextlib.contextmanager
@@ -41,8 +42,9 @@ def _checkpointer() -> Iterator[Any]:
 
 @contextlib.contextmanager
 def _plain_path(folder: Path) -> Iterator[Path]:
-    """`folder`, or a stand-in if its path has characters that Orbax reads as patterns or URLs."""
-    if re.fullmatch(r"[\w./-]+", folder.as_posix().removeprefix(folder.drive), re.ASCII):
+    """`folder`, or a stand-in if it is in a bucket or has characters that Orbax misreads."""
+    text = folder.as_posix().removeprefix(folder.drive)
+    if not is_address(folder) and re.fullmatch(r"[\w./-]+", text, re.ASCII):
         yield folder
     else:
         with tempfile.TemporaryDirectory() as scratch:
@@ -58,7 +60,7 @@ def _system_error(error: Exception, folder: Path) -> OSError | None:
 
 def save_arrays(folder: Path, arrays: dict[str, Any]) -> None:
     """Writes nested dictionaries of arrays to a new folder, atomically."""
-    folder = folder.resolve()
+    folder = absolute(folder)
     with _plain_path(folder) as path:
         try:
             with _checkpointer() as checkpointer:
@@ -76,15 +78,17 @@ def save_arrays(folder: Path, arrays: dict[str, Any]) -> None:
 
 
 def load_arrays(folder: Path) -> dict[str, Any]:
-    folder = folder.resolve()
+    folder = absolute(folder)
     with _plain_path(folder) as path, _checkpointer() as checkpointer:
         if path != folder:
-            shutil.copytree(folder, path)
+            copy(folder, path)
         return checkpointer.restore(path)
 
 
 def _numbered(folder: Path) -> list[Path]:
-    finished = [path for path in folder.glob("*") if path.name.isdigit()]
+    finished = [
+        path for path in entries(folder) if path.name.isdigit() and not is_half_written(path)
+    ]
     return sorted(finished, key=lambda path: int(path.name))
 
 
@@ -92,11 +96,11 @@ def save_progress(folder: Path, tick: int, progress: Any) -> None:
     """Stores any pytree under `tick`, and only then drops what was stored before."""
     folder.mkdir(parents=True, exist_ok=True)
     target = folder / str(tick)
-    shutil.rmtree(target, ignore_errors=True)
+    remove(target)
     save_arrays(target, {str(n): leaf for n, leaf in enumerate(jax.tree.leaves(progress))})
-    for earlier in folder.iterdir():
+    for earlier in entries(folder):
         if earlier != target:
-            shutil.rmtree(earlier)
+            remove(earlier)
 
 
 def load_progress(folder: Path, like: Any) -> tuple[int, Any]:
@@ -114,7 +118,7 @@ def checkpoints_beside(output: Path) -> Iterator[Path]:
     folder = hidden_beside(output, "checkpoints")
     try:
         yield folder
-        shutil.rmtree(folder, ignore_errors=True)
+        remove(folder)
     finally:
-        with contextlib.suppress(OSError):
-            folder.rmdir()
+        if not entries(folder):
+            remove(folder)

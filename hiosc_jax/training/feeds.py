@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from hiosc_jax.data.pipeline import stream_batches
+from hiosc_jax.data.tensorflow_import import has_tensorflow
 from hiosc_jax.data.window_set import WindowSet
 from hiosc_jax.errors import check_choice
 from hiosc_jax.training.placement import Placement
@@ -28,10 +29,11 @@ class Feed:
         self._placement = placement
         self._values = windows.values
         in_memory = isinstance(self._values, np.ndarray)
-        self._streams = pipeline == "stream" or (pipeline == "auto" and not in_memory)
+        too_large = pipeline == "auto" and not in_memory
+        self._streams = pipeline == "stream" or (too_large and has_tensorflow())
         self._resident = None
         # A CPU's memory is the host's, where a copy for each core would gain nothing.
-        if not self._streams and placement.devices[0].platform != "cpu":
+        if not (self._streams or too_large) and placement.devices[0].platform != "cpu":
             self._resident = placement.put(
                 self._values[np.arange(len(windows))], placement.replicated
             )

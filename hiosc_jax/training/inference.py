@@ -36,10 +36,15 @@ def joint_outputs(outputs: Sequence[Outputs]) -> Outputs:
     return mean | {"embedding": jnp.concatenate([own["embedding"] for own in outputs], -1)}
 
 
+@jax.default_matmul_precision("highest")
 def committee_outputs(
     network: Network, lengths: tuple[int | None, ...], variables: Sequence[Any], windows: jax.Array
 ) -> Outputs:
-    """The nested mean of Deep Time Ensembles: over each member's sub-windows, then over members."""
+    """The nested mean of Deep Time Ensembles: over each member's sub-windows, then over members.
+
+    TPUs multiply in bfloat16 by default, and recent GPUs in TF32. In full precision, a threshold
+    learnt on one holds on a laptop, and in an exported file.
+    """
     outputs = []
     for length, own in zip(lengths, variables, strict=True):
         parts = windows[None] if length is None else sub_windows(windows, length)[0]

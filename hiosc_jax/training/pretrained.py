@@ -1,8 +1,10 @@
 """Starts an encoder from earlier weights: a folder from `hiosc pretrain`, or a published file."""
 
+import atexit
 import dataclasses
 import functools
 import json
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,6 +17,7 @@ from hiosc_jax.data.channels import GRAVITY, Sensor, sensors_of
 from hiosc_jax.errors import InputError, listed
 from hiosc_jax.files import write_json
 from hiosc_jax.models.encoders.resnet import LAYOUTS, PUBLISHED_RATE_HZ, nearest_layout
+from hiosc_jax.paths import absolute, as_path, is_address, on_disk, remove
 from hiosc_jax.training.checkpoints import load_arrays, save_arrays
 from hiosc_jax.training.published import CLIP_G, read_published
 
@@ -120,13 +123,28 @@ def _read(path: Path, modified_ns: int, layouts: tuple[int, ...], width: float) 
     return Pretrained(("acc_x", "acc_y", "acc_z"), *in_g, settings, variables)
 
 
+@functools.cache
+def _downloaded(address: Path) -> Path:
+    folder = Path(tempfile.mkdtemp())
+    atexit.register(remove, folder)
+    with on_disk(address, (MANIFEST, "checkpoint")) as local:
+        if not local.exists():
+            raise InputError(f"There is no pretrained encoder at {address}. Check the path.")
+        return local.rename(folder / address.name)
+
+
+def local_weights(source: str) -> Path:
+    """Where pretrained weights lie on this machine. Those in a bucket are fetched once."""
+    return _downloaded(as_path(source)) if is_address(source) else absolute(source)
+
+
 def load_pretrained(config: ConfigDict) -> Pretrained | None:
     """What `config.pretrained` names, if anything."""
     if not config.pretrained:
         if config.train.freeze_encoder:
             raise InputError("Only a pretrained encoder can be frozen. Pass --pretrained too.")
         return None
-    path = Path(config.pretrained).expanduser().resolve()
+    path = local_weights(config.pretrained)
     if not path.exists():
         raise InputError(f"There is no pretrained encoder at {config.pretrained}. Check the path.")
     asked = config.encoder.to_dict() if config.encoder.name == "resnet" else {}

@@ -22,7 +22,7 @@ import numpy as np
 import tensorflow_datasets as tfds
 from etils import epath
 
-from hiosc_jax.data.datasets import builtin, downloads, prepared, reading
+from hiosc_jax.data.datasets import builtin, downloads, reading
 from hiosc_jax.data.datasets.catalogue import DATASETS
 from hiosc_jax.data.datasets.description import Dataset, channels_of
 from hiosc_jax.data.recording import Recording
@@ -44,7 +44,6 @@ def _array(dtype: type, *width: int) -> Any:
 class _Builder(tfds.core.GeneratorBasedBuilder, skip_registration=True):  # type: ignore[call-arg]
     """Prepares the dataset that a subclass names."""
 
-    VERSION = tfds.core.Version(prepared.VERSION)
     dataset: ClassVar[Dataset]
     # TFDS would look this up through `importlib_resources`, which it does not install.
     code_path = epath.Path(__file__)
@@ -98,6 +97,7 @@ def _builder_of(dataset: Dataset) -> type:
         "__module__": __name__,
         "__doc__": dataset.summary,
         "name": dataset.name,
+        "VERSION": tfds.core.Version(dataset.version),
         "dataset": dataset,
         "MANUAL_DOWNLOAD_INSTRUCTIONS": downloads.by_hand(dataset, "`manual_dir`"),
     }

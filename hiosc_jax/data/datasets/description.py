@@ -79,6 +79,8 @@ class Source:
       homepage: The page for people.
       download: The archive's address; empty if it must be fetched by hand.
       hub_repository: The Hugging Face dataset that has the files loose, in place of an archive.
+      loose_files: Paths under `download`, which is then a folder, to fetch in place of an archive.
+      sha256: The archive's checksum, where it is known.
       file_name: What the archive or folder is called in TFDS's folder of manual downloads.
     """
 
@@ -88,6 +90,13 @@ class Source:
     file_name: str
     download: str = ""
     hub_repository: str = ""
+    loose_files: tuple[str, ...] = ()
+    sha256: str = ""
+
+    @property
+    def link(self) -> str:
+        """Where a person gets it."""
+        return self.download if self.download and not self.loose_files else self.homepage
 
 
 @dataclasses.dataclass(frozen=True)
@@ -128,7 +137,9 @@ class Dataset:
       stream: A template over the fields that gives `SensorColumns.stream`.
       index: Matches a file of labels that every trial needs.
       ignore: Matches archives and files that are not to be read, though they may look like data.
-      has_copies: Whether some files repeat the signal of others.
+      has_copies: Whether some files repeat the signal of others, perhaps with other labels.
+      joined_subjects: The subject that some others count as.
+      version: Of its TFDS copy. Raise it when its recordings change, to have that prepared again.
     """
 
     name: str
@@ -147,6 +158,8 @@ class Dataset:
     index: str = ""
     ignore: str = ""
     has_copies: bool = False
+    joined_subjects: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    version: str = "1.0.0"
 
     @property
     def classes(self) -> tuple[str, ...]:

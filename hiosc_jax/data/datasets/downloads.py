@@ -4,6 +4,7 @@ import http.client
 import json
 import os
 import urllib.parse
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from hiosc_jax.data import archives
 from hiosc_jax.data.datasets import reading
 from hiosc_jax.data.datasets.description import Dataset, Source
 from hiosc_jax.errors import InputError
+from hiosc_jax.files import file_sha256
 
 _HUB = "https://huggingface.co"
 _PATIENCE_S = 20
@@ -23,7 +25,7 @@ def by_hand(dataset: Dataset, manual_folder: object) -> str:
     """Says what to download and what to pass."""
     source = dataset.source
     return (
-        f"Download {source.file_name} from {source.download or source.homepage} and pass "
+        f"Download {source.file_name} from {source.link} and pass "
         f"--data={dataset.name}:PATH, or put it under that name in {manual_folder}."
     )
 
@@ -36,16 +38,16 @@ def _manual_copy(dataset: Dataset, manager: Any) -> Path | None:
     return path if path.exists() else None
 
 
-def _address(source: Source) -> str:
+def _mirrored(source: Source) -> str:
     mirror = os.environ.get("HIOSC_DATASET_MIRROR", "").rstrip("/")
-    return f"{mirror}/{urllib.parse.quote(source.file_name)}" if mirror else source.download
+    return mirror and f"{mirror}/{urllib.parse.quote(source.file_name)}"
 
 
-def _download(manager: Any, address: str) -> Path:
-    if address.startswith("http"):
+def _download(manager: Any, addresses: Sequence[str]) -> list[Path]:
+    if addresses and addresses[0].startswith("http"):
         # With no network, TFDS would try again for minutes before it said so.
-        requests.head(address, timeout=_PATIENCE_S)
-    return Path(manager.download(address))
+        requests.head(addresses[0], timeout=_PATIENCE_S)
+    return [Path(path) for path in manager.download(list(addresses))]
 
 
 def _discard(download: Path) -> None:
@@ -54,29 +56,35 @@ def _discard(download: Path) -> None:
     download.with_name(f"{download.name}.INFO").unlink(missing_ok=True)
 
 
+def _loose(manager: Any, folder: str, names: Sequence[str]) -> list[archives.Item]:
+    paths = _download(manager, [f"{folder}/{urllib.parse.quote(name)}" for name in names])
+    return [archives.disk_member(path, name) for path, name in zip(paths, names, strict=True)]
+
+
 def _from_hub(dataset: Dataset, manager: Any) -> list[archives.Item]:
     hub = os.environ.get("HF_ENDPOINT", _HUB).rstrip("/")
     repository = dataset.source.hub_repository
-    listing = _download(manager, f"{hub}/api/datasets/{repository}")
+    [listing] = _download(manager, [f"{hub}/api/datasets/{repository}"])
     try:
-        names = [file["rfilename"] for file in json.loads(listing.read_bytes())["siblings"]]
+        facts = json.loads(listing.read_bytes())
+        names = [file["rfilename"] for file in facts["siblings"]]
     except (LookupError, TypeError, ValueError) as error:
         _discard(listing)
         raise DownloadError(f"{hub} sent no list of files") from error
-    addresses = {
-        name: f"{hub}/datasets/{repository}/resolve/main/{urllib.parse.quote(name)}"
-        for name in names
-        if reading.fields_of(dataset.pattern, name)
-    }
-    paths = manager.download(addresses)
-    return [archives.disk_member(Path(path), name) for name, path in paths.items()]
+    # All from the commit that was listed, however long the download takes.
+    folder = f"{hub}/datasets/{repository}/resolve/{facts.get('sha', 'main')}"
+    return _loose(manager, folder, [n for n in names if reading.fields_of(dataset.pattern, n)])
 
 
-def _from_archive(dataset: Dataset, manager: Any) -> tuple[list[archives.Item], str]:
-    path = _download(manager, _address(dataset.source))
+def _from_archive(
+    dataset: Dataset, manager: Any, address: str, sha256: str = ""
+) -> tuple[list[archives.Item], str]:
+    [path] = _download(manager, [address])
     try:
         if not archives.is_archive(path):
             raise InputError("the answer is not an archive")
+        if sha256 and file_sha256(path).hex() != sha256:
+            raise InputError("its checksum differs: it is damaged, or its authors have changed it")
         return reading.members_at(dataset, path)
     except InputError as error:
         _discard(path)
@@ -91,8 +99,12 @@ def fetch(dataset: Dataset, manager: Any, manual_folder: Path) -> tuple[list[arc
     try:
         if source.hub_repository:
             return _from_hub(dataset, manager), source.homepage
-        if _address(source):
-            return _from_archive(dataset, manager)
+        if mirrored := _mirrored(source):  # It may hold a part, or a repacked copy.
+            return _from_archive(dataset, manager, mirrored)
+        if source.loose_files:
+            return _loose(manager, source.download, source.loose_files), source.homepage
+        if source.download:
+            return _from_archive(dataset, manager, source.download, source.sha256)
     except (DownloadError, OSError, http.client.HTTPException) as error:
         unreachable = isinstance(error, requests.ConnectionError | requests.Timeout)
         cause = "no connection to the server" if unreachable else str(error)[:200]

@@ -39,7 +39,7 @@ def _details(dataset: Dataset) -> str:
         "Cite": dataset.source.citation,
         "Terms": dataset.source.terms,
         "Page": dataset.source.homepage,
-        "Download": dataset.source.download,
+        "Download": dataset.source.download and dataset.source.link,
         "Files": dataset.example,
         "Get": _state(dataset),
     }

@@ -1,5 +1,7 @@
 """Reads what TFDS has prepared, and has it prepared first, all without loading TensorFlow here."""
 
+import contextlib
+import json
 import logging
 import os
 import struct
@@ -12,10 +14,9 @@ import numpy as np
 
 from hiosc_jax.data.datasets.description import Dataset, channels_of
 from hiosc_jax.data.recording import Recording
-from hiosc_jax.errors import InputError
+from hiosc_jax.data.tensorflow_import import has_tensorflow
+from hiosc_jax.errors import InputError, listed
 
-# Raise it whenever a reader's output changes, so that stale copies are prepared again.
-VERSION = "1.0.0"
 _LOG = logging.getLogger(__name__)
 # A TFRecord is a length and its checksum, then the content and its checksum.
 _RECORD_HEAD = struct.Struct("<QI")
@@ -28,7 +29,7 @@ def data_folder() -> Path:
 
 
 def _folder_of(dataset: Dataset) -> Path:
-    return data_folder() / dataset.name / VERSION
+    return data_folder() / dataset.name / dataset.version
 
 
 def is_prepared(dataset: Dataset) -> bool:
@@ -38,6 +39,11 @@ def is_prepared(dataset: Dataset) -> bool:
 
 def _prepare(dataset: Dataset) -> None:
     source = dataset.source
+    if not has_tensorflow():
+        raise InputError(
+            f"Downloading {dataset.name} needs TensorFlow, which is not installed. Download it "
+            f"from {source.link} and pass --data={dataset.name}:PATH."
+        )
     _LOG.info("Preparing %s once, in %s.", dataset.name, data_folder())
     _LOG.info("Cite: %s. Terms: %s.", source.citation, source.terms)
     command = [sys.executable, "-m", f"{__package__}.builders", dataset.name, str(data_folder())]
@@ -47,11 +53,11 @@ def _prepare(dataset: Dataset) -> None:
         raise InputError(
             child.stdout.strip()
             or f"Preparing {dataset.name} failed (exit status {child.returncode}). Download it "
-            f"from {source.download or source.homepage} and pass --data={dataset.name}:PATH."
+            f"from {source.link} and pass --data={dataset.name}:PATH."
         )
 
 
-def _records(shard: Path) -> Iterator[bytes]:
+def _tfrecords(shard: Path) -> Iterator[bytes]:
     left = shard.stat().st_size
     with shard.open("rb") as file:
         while left:
@@ -61,6 +67,28 @@ def _records(shard: Path) -> Iterator[bytes]:
                 raise EOFError(shard.name)
             yield file.read(length)
             file.seek(_CHECKSUM_BYTES, os.SEEK_CUR)
+
+
+def _array_records(shard: Path) -> Iterator[bytes]:
+    from array_record.python.array_record_module import ArrayRecordReader
+
+    reader = ArrayRecordReader(str(shard))
+    if not reader.ok():
+        raise EOFError(shard.name)
+    with contextlib.closing(reader):
+        for _ in range(reader.num_records()):
+            yield reader.read()
+
+
+def _parquet_records(shard: Path) -> Iterator[bytes]:
+    from pyarrow import parquet
+
+    for batch in parquet.ParquetFile(shard).iter_batches(1):
+        yield from batch.column(0).to_pylist()
+
+
+# By TFDS's name for the format, which is also in the shards' names.
+_READERS = {"tfrecord": _tfrecords, "array_record": _array_records, "parquet": _parquet_records}
 
 
 def _recording(dataset: Dataset, record: bytes) -> Recording:
@@ -88,14 +116,22 @@ def read_prepared(dataset: Dataset) -> Iterator[Recording]:
     if not is_prepared(dataset):
         _prepare(dataset)
     folder = _folder_of(dataset)
-    shards = sorted(folder.glob("*.tfrecord-*-of-*"))
     try:
+        kind = json.loads((folder / "dataset_info.json").read_bytes()).get("fileFormat", "tfrecord")
+        if kind not in _READERS:
+            raise InputError(
+                f"{folder} is in TFDS's {kind} format, and only {listed(_READERS)} can be read. "
+                "Set TFDS_DATA_DIR to another folder."
+            )
+        shards = sorted(folder.glob(f"*.{kind}-*-of-*"))
         if not shards or len(shards) != int(shards[0].name.rpartition("-")[2]):
             raise EOFError("a shard is missing")
         for shard in shards:
-            for record in _records(shard):
+            for record in _READERS[kind](shard):
                 yield _recording(dataset, record)
-    except (DecodeError, EOFError, LookupError, ValueError, struct.error) as error:
+    except InputError:
+        raise
+    except (DecodeError, EOFError, LookupError, RuntimeError, ValueError, struct.error) as error:
         raise InputError(
             f"The prepared copy of {dataset.name} is damaged. Delete {folder} and run this again."
         ) from error

@@ -13,10 +13,17 @@ import numpy as np
 from hiosc_jax.data import archives
 from hiosc_jax.data.channels import sensors_of
 from hiosc_jax.data.datasets.catalogue import DATASETS
-from hiosc_jax.data.datasets.description import DataFile, Dataset, SensorColumns, Trial, channels_of
+from hiosc_jax.data.datasets.description import (
+    NULL,
+    DataFile,
+    Dataset,
+    SensorColumns,
+    Trial,
+    channels_of,
+)
 from hiosc_jax.data.recording import UNLABELLED, Recording, natural_key
 from hiosc_jax.data.selection import is_worn_at, select_channels, tidy_entries
-from hiosc_jax.errors import InputError
+from hiosc_jax.errors import InputError, listed
 from hiosc_jax.files import PathLike
 
 _LOG = logging.getLogger(__name__)
@@ -85,23 +92,41 @@ def _nothing_found(dataset: Dataset, members: Sequence[archives.Item], root: str
     )
 
 
+def _with_all_labels(dataset: Dataset, copies: Sequence[Recording]) -> Recording:
+    """An activity wins over `null` and over no label. Where two differ, neither can be trusted."""
+    first, labels = copies[0], np.array([copy.labels for copy in copies])
+    null = dataset.classes.index(NULL) if NULL in dataset.classes else UNLABELLED
+    activities = np.where(labels == null, UNLABELLED, labels)
+    best = activities.max(0)
+    clash = ((activities != best) & (activities != UNLABELLED)).any(0)
+    merged = np.where(clash, UNLABELLED, np.where(best == UNLABELLED, labels.max(0), best))
+    note = f"{listed(copy.name for copy in copies)} hold one signal, which takes the labels of all."
+    if clash.any():
+        note += f" They name different activities in {clash.sum():,} rows, now unlabelled."
+    _LOG.warning(note)
+    return dataclasses.replace(first, labels=merged, notes=(*first.notes, note))
+
+
+def _without_copies(dataset: Dataset, recordings: Iterable[Recording]) -> Iterator[Recording]:
+    by_signal: dict[bytes, list[Recording]] = collections.defaultdict(list)
+    for recording in recordings:
+        by_signal[hashlib.sha256(recording.values.tobytes()).digest()].append(recording)
+    for copies in by_signal.values():
+        yield _with_all_labels(dataset, copies) if len(copies) > 1 else copies[0]
+
+
 def _recordings(dataset: Dataset, trials: Iterable[Trial]) -> Iterator[Recording]:
     uses: collections.Counter[str] = collections.Counter()
-    first_with: dict[bytes, str] = {}
     strays = 0
-    for trial in trials:
-        for recording in dataset.parse(trial):
-            if dataset.has_copies:
-                digest = hashlib.sha256(recording.values.tobytes()).digest()
-                if (first := first_with.setdefault(digest, recording.name)) != recording.name:
-                    _LOG.warning("Skipped %s: it repeats the signal of %s.", recording.name, first)
-                    continue
-            if len(recording.time_s) < 2:
-                strays += 1
-                continue
-            uses[recording.name] += 1
-            suffix = f"#{uses[recording.name]}" if uses[recording.name] > 1 else ""
-            yield dataclasses.replace(recording, name=recording.name + suffix)
+    parsed = (recording for trial in trials for recording in dataset.parse(trial))
+    for recording in _without_copies(dataset, parsed) if dataset.has_copies else parsed:
+        if len(recording.time_s) < 2:
+            strays += 1
+            continue
+        uses[recording.name] += 1
+        suffix = f"#{uses[recording.name]}" if uses[recording.name] > 1 else ""
+        subject = dataset.joined_subjects.get(str(recording.subject).lower(), recording.subject)
+        yield dataclasses.replace(recording, name=recording.name + suffix, subject=subject)
     if strays:
         _LOG.warning("%s: dropped %d samples that stand alone in time.", dataset.name, strays)
 

@@ -16,6 +16,7 @@ from hiosc_jax.errors import InputError
 from hiosc_jax.files import PathLike, atomic_file, check_writable_folder
 from hiosc_jax.interop.arrays import resampled
 from hiosc_jax.interop.export.program import OUTPUTS, check_exportable, decide
+from hiosc_jax.paths import as_path
 from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.recognizer.profile import LOWEST_RATE_SHARE
 
@@ -29,7 +30,7 @@ _PROBE_TOLERANCE = 1e-2
 
 
 def _checked_destination(path: PathLike, overwrite: bool) -> Path:
-    file = Path(path).expanduser()
+    file = as_path(path)
     check_writable_folder(file.parent)
     if file.is_dir():
         raise InputError(f"{path} is a folder. Name the file to write, such as model.onnx.")

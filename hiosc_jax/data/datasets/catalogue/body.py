@@ -33,7 +33,7 @@ def _imu(position: str, first: int, acc_scale: float = 1, scale: float = 1) -> l
 _NFI_REPOSITORY = "NetherlandsForensicInstitute/NFI_FARED_IMU"
 _NFI_FARED = Dataset(
     "nfi_fared",
-    "14 people, 19 activities, units on the lower back and a forearm",
+    "14 people as 11 subjects, 19 activities, units on the lower back and a forearm",
     Source(
         "McCarthy, Quirijnen, van Zandwijk, Geradts and Worring 2025, arXiv:2510.08635",
         "See its page",
@@ -62,6 +62,9 @@ _NFI_FARED = Dataset(
     ),
     rate_hz=100,
     has_copies=True,
+    # These three stood in for sessions that the others missed, and the authors count them as one.
+    joined_subjects={"pp11": "pp03", "pp12": "pp04", "pp15": "pp05"},
+    version="2.0.0",
 )
 
 _PAMAP2 = Dataset(

@@ -24,7 +24,8 @@ _MOTIONSENSE = Dataset(
         "MIT",
         "https://github.com/mmalekzadeh/motion-sense",
         "motion-sense-master.zip",
-        "https://github.com/mmalekzadeh/motion-sense/archive/refs/heads/master.zip",
+        "https://raw.githubusercontent.com/mmalekzadeh/motion-sense/"
+        "261cb0d60611a049ab38127738e42cc510ed50f4/data/A_DeviceMotion_data.zip",
     ),
     pattern=r"(?P<activity>dws|ups|wlk|jog|std|sit)_(?P<trial>\d+)/sub_(?P<subject>\d+)\.csv",
     example="A_DeviceMotion_data/wlk_7/sub_1.csv",

@@ -25,7 +25,14 @@ _SPAR_FULL = Dataset(
         "GPL-3.0",
         "https://github.com/dmbee/SPAR-dataset",
         "SPAR-dataset-master.zip",
-        "https://github.com/dmbee/SPAR-dataset/archive/HEAD.zip",
+        "https://raw.githubusercontent.com/dmbee/SPAR-dataset/"
+        "d68b43998fc39d73846cb84f7e7bb304c4b10795",
+        loose_files=tuple(
+            f"csv/S{subject}_E{exercise}_{side}.csv"
+            for subject in range(1, 21)
+            for exercise in range(7)
+            for side in "LR"
+        ),
     ),
     pattern=r"S(?P<subject>\d+)_E(?P<activity>\d)_(?P<side>[LR])\.csv",
     example="csv/S1_E0_R.csv",

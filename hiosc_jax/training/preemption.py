@@ -1,0 +1,100 @@
+"""On SIGTERM, which is how Slurm and pre-emptible machines give notice, training saves and ends.
+
+The rest of a job has nothing to lose, since all that it writes is atomic. So a thread waits for the
+training loop, if there is one, and then ends the process wherever it is.
+"""
+
+import contextlib
+import itertools
+import logging
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+
+import jax
+import numpy as np
+from jax.experimental import multihost_utils
+
+logger = logging.getLogger(__name__)
+
+_POLL_S = 0.1
+# Hosts that share a batch must stop at one step, and agreeing on it makes them wait for each other.
+_STEPS_BETWEEN_AGREEMENTS = 10
+_notice = threading.Event()
+_unsaved = threading.Lock()
+
+
+def _end() -> None:
+    _notice.set()
+    with _unsaved:
+        logger.warning("Stopped by SIGTERM. Progress is saved, and the same command resumes.")
+        try:
+            # It waits for every host, since the first to leave would bring down those still saving.
+            jax.distributed.shutdown()
+        finally:
+            os._exit(128 + signal.SIGTERM)
+
+
+def _watch_hosts(done: threading.Event) -> None:
+    """JAX's preemption service takes any host's SIGTERM, and names one step for all to stop at.
+
+    Hosts are at different points of different runs, so their steps here are ticks of the clock.
+    """
+    start = time.monotonic()
+    for tick in itertools.count():
+        if done.wait(start + tick * _POLL_S - time.monotonic()):
+            return
+        if multihost_utils.reached_preemption_sync_point(tick):
+            _end()
+
+
+@contextlib.contextmanager
+def saving_on_sigterm() -> Iterator[None]:
+    """Within it, SIGTERM exits with 143 after saving, unless the program has its own handler."""
+    in_main = threading.current_thread() is threading.main_thread()
+    if not in_main or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+    elif jax.distributed.is_initialized() and jax.config.values["jax_enable_preemption_service"]:
+        done = threading.Event()
+        watcher = threading.Thread(target=_watch_hosts, args=[done], daemon=True)
+        watcher.start()
+        try:
+            yield
+        finally:
+            done.set()
+            watcher.join()
+    else:
+        signal.signal(signal.SIGTERM, lambda *_: threading.Thread(target=_end).start())
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+@contextlib.contextmanager
+def unsaved_work(spans_hosts: bool) -> Iterator[Callable[[], bool]]:
+    """For a training loop. After each step it asks the yielded function whether to save and leave.
+
+    If it is told to, the block never returns.
+    """
+    calls, holds, leaves = itertools.count(), False, False
+
+    def must_leave() -> bool:
+        nonlocal holds, leaves
+        if not spans_hosts:
+            leaves = _notice.is_set()
+        elif next(calls) % _STEPS_BETWEEN_AGREEMENTS == 0:
+            leaves = bool(multihost_utils.process_allgather(np.array(_notice.is_set())).any())
+        # Only from now on, so that the end does not wait for a compilation.
+        holds = holds or _unsaved.acquire(blocking=False)
+        return leaves
+
+    try:
+        yield must_leave
+    finally:
+        if holds:
+            _unsaved.release()
+    if leaves:
+        threading.Event().wait()
