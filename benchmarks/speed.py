@@ -2,12 +2,14 @@
 
     python benchmarks/speed.py [WORK ...]
 
-Each side runs both ways that it can use two cores, and its better one counts. PyTorch: one process
-of two threads, or two of one. Ours: one model on both cores, or one on each. Times are for one
-model's call, so two calls side by side count as half the time each.
+In training, each side runs both ways that it can use two cores, and its better one counts. PyTorch:
+one process of two threads, or two of one. Ours: one model on both cores, or one on each. Times are
+for one model's call, so two calls side by side count as half the time each. Inference is one model
+on both cores, as in `hiosc predict`. The ways take turns, so that a busy spell slows them alike.
 """
 
-import json
+import functools
+import os
 import subprocess
 import sys
 import time
@@ -23,6 +25,13 @@ LABELS = (
     *("kicking a ball", "playing catch", "dribbling", "writing", "clapping", "folding clothes"),
 )
 DTE_LENGTHS = (200, 180, 160, 140, 120, 100)
+ROUNDS = 7
+# PyTorch gets the allocator's settings that `use_all_cores` gives ours.
+REUSE_MEMORY = {
+    "MALLOC_ARENA_MAX": "1",
+    "MALLOC_MMAP_MAX_": "0",
+    "MALLOC_TRIM_THRESHOLD_": str(2**31 - 1),
+}
 
 
 class Work(NamedTuple):
@@ -34,12 +43,12 @@ class Work(NamedTuple):
 
 
 WORKS = {
-    "hi_oscar_step": Work("hi_oscar", True, 128, 300, 2),
-    "hi_oscar_inference": Work("hi_oscar", False, 128, 300, 3),
-    "share_step": Work("share_paper", True, 16, 200, 100),
-    "share_decoding": Work("share_paper", False, 128, 200, 20),
-    "dte_six_steps": Work("dte_paper", True, 256, 200, 2),
-    "slim_dte_six_steps": Work("dte", True, 64, 200, 30),
+    "hi_oscar_step": Work("hi_oscar", True, 128, 300, 1),
+    "hi_oscar_inference": Work("hi_oscar", False, 128, 300, 1),
+    "share_step": Work("share_paper", True, 16, 200, 50),
+    "share_decoding": Work("share_paper", False, 128, 200, 10),
+    "dte_six_steps": Work("dte_paper", True, 256, 200, 1),
+    "slim_dte_six_steps": Work("dte", True, 64, 200, 20),
 }
 
 
@@ -56,42 +65,48 @@ def _tree() -> Any:
 
 
 def jax_call(work: Work, models: int) -> Callable[[], Any]:
-    """The product's own step or forward pass, augmentation included, for `models` side by side."""
+    """The product's own step, augmentation included, or its prediction.
+
+    Two models side by side are two copies; of a time ensemble they are two ensembles, whose members
+    pair up as in `hiosc train`.
+    """
     import jax
 
     import hiosc_jax
     from hiosc_jax.models.network import build_network
-    from hiosc_jax.training.members import Member
+    from hiosc_jax.training.inference import Committee
+    from hiosc_jax.training.members import Member, Trained
     from hiosc_jax.training.placement import Placement
+    from hiosc_jax.training.shortening import shortened
     from hiosc_jax.training.step import Learner
 
     jax.config.update("jax_num_cpu_devices", models)
     config = hiosc_jax.load_config(work.recipe)
     network = build_network(config, CHANNELS, len(LABELS))
     learner = Learner.from_config(config, network, work.length)
-    placement = Placement(tuple(jax.devices()), models)
-
-    def stacked(arrays: Any) -> Any:
-        return placement.put(jax.tree.map(lambda x: np.stack([x] * models), arrays))
-
     ones, tables = np.ones(len(CHANNELS), np.float32), network.head.tables(_tree())
     numbers = np.uint32([0, 1]), *np.float32([1e-3, 0, 1e6]), np.ones(len(LABELS), np.float32), ones
     constants = {"mean": 0 * ones, "scale": ones, "tables": tables}
-    lengths = map(np.int32, DTE_LENGTHS) if config.members.windows_s else [None]
-    members = [stacked(Member(*numbers, constants | {"length": n})) for n in lengths]
-    states = list(map(placement.over_members(learner.init), members))
-    windows, labels, active = stacked((*_batch(work), np.True_))
-    step = placement.over_members(learner.step, donate_argnums=0)
-    forward = placement.over_members(lambda *inputs: network.apply(*inputs)["logits"])
+    lengths = map(np.int32, DTE_LENGTHS) if config.members.windows_s else [None] * models
+    members = [Member(*numbers, constants | {"length": n}) for n in lengths]
+    if not work.trains:
+        variables = jax.jit(learner.init)(members[0]).variables
+        committee = Committee(network, [Trained(variables | {"constants": members[0].constants})])
+        return functools.partial(committee.outputs, _batch(work)[0])
+
+    placement = Placement(tuple(jax.devices()), models)
+    batch = placement.put([np.stack([x] * models) for x in (*_batch(work), np.True_)])
+    jitted = functools.cache(lambda own: placement.over_members(own.step, donate_argnums=0))
+    steps, states, groups = [], [], []
+    for group in (members[first : first + models] for first in range(0, len(members), models)):
+        brief = shortened(learner, group)
+        groups.append(placement.put(jax.tree.map(lambda *x: np.stack(x), *group)))
+        states.append(placement.over_members(brief.init)(groups[-1]))
+        steps.append(jitted(brief))
 
     def call() -> Any:
-        if not work.trains:
-            return forward(
-                states[0].variables | {"constants": members[0].constants}, windows
-            ).block_until_ready()
-        states[:] = [
-            step(*own, windows, labels, active) for own in zip(states, members, strict=True)
-        ]
+        for _ in range(models if config.members.windows_s else 1):
+            states[:] = [f(*own, *batch) for f, *own in zip(steps, states, groups, strict=True)]
         return states[-1].loss_sum.block_until_ready()
 
     return call
@@ -101,6 +116,7 @@ def torch_call(work: Work, threads: int) -> Callable[[], Any]:
     import torch
     import torch_twins as twins
 
+    from hiosc_jax import load_config
     from hiosc_jax.share import END, START, label_text
 
     torch.set_num_threads(threads)
@@ -109,8 +125,8 @@ def torch_call(work: Work, threads: int) -> Callable[[], Any]:
     elif work.recipe == "share_paper":
         models = [twins.Share(len(CHANNELS), label_text(LABELS).sequences, START, END)]
     else:
-        size = (196, 1024) if work.recipe == "dte_paper" else (32, 64)
-        models = [twins.WideCnn(len(CHANNELS), len(LABELS), n, *size) for n in DTE_LENGTHS]
+        config = load_config(work.recipe)
+        models = [twins.WideCnn(len(CHANNELS), len(LABELS), n, config) for n in DTE_LENGTHS]
     windows, labels = _batch(work)
     x, y = torch.from_numpy(windows).mT.contiguous(), torch.from_numpy(labels).long()
     if not work.trains:
@@ -126,26 +142,59 @@ def _timed(call: Callable[[], Any]) -> float:
 
 
 def worker(name: str, side: str, count: int) -> None:
-    """Warms up, then waits for a line, so that processes are timed side by side."""
+    """Prints its first call's seconds, and then a round's median for each line that it reads."""
     work = WORKS[name]
+    if side == "jax":
+        from hiosc_jax.training import hardware
+
+        hardware.tune_malloc(hardware.REUSE_MEMORY if work.trains else hardware.SAVE_MEMORY)
     call = (jax_call if side == "jax" else torch_call)(work, count)
-    first = _timed(call)
-    print("ready", flush=True)
-    sys.stdin.readline()
-    seconds = float(np.median([_timed(call) for _ in range(work.calls)]))
-    print(json.dumps([seconds, first - seconds]))
+    print(_timed(call), flush=True)
+    for _ in sys.stdin:
+        print(np.median([_timed(call) for _ in range(work.calls)]), flush=True)
 
 
-def measure(name: str, side: str, count: int, processes: int = 1) -> np.ndarray:
-    """Seconds a call, and what the first call took beyond that."""
-    command = [sys.executable, __file__, "--worker", name, side, str(count)]
-    pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    workers = [subprocess.Popen(command, **pipes) for _ in range(processes)]
-    for process in workers:
-        process.stdout.readline()
-    for process in workers:
-        print(file=process.stdin, flush=True)
-    return np.mean([json.loads(process.communicate()[0]) for process in workers], 0)
+class Way:
+    """One way to use the cores: processes that are timed side by side."""
+
+    def __init__(self, name: str, side: str, count: int, processes: int = 1) -> None:
+        command = [sys.executable, __file__, "--worker", name, side, str(count)]
+        options: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        options["env"] = os.environ | (
+            REUSE_MEMORY if side == "torch" and WORKS[name].trains else {}
+        )
+        self.workers = [subprocess.Popen(command, text=True, **options) for _ in range(processes)]
+        self.models = count if side == "jax" else processes
+        self.first_s = self._answer()
+
+    def _answer(self) -> float:
+        return float(np.mean([float(process.stdout.readline()) for process in self.workers]))
+
+    def seconds_a_model(self) -> float:
+        for process in self.workers:
+            print(file=process.stdin, flush=True)
+        return self._answer() / self.models
+
+    def close(self) -> None:
+        for process in self.workers:
+            process.communicate()
+
+
+def race(name: str) -> str:
+    """A row of the table."""
+    ways = [Way(name, "torch", 2), Way(name, "jax", 1)]
+    if WORKS[name].trains:
+        ways += [Way(name, "torch", 1, processes=2), Way(name, "jax", 2)]
+    rounds = np.array([[way.seconds_a_model() for way in ways] for _ in range(ROUNDS)])
+    for way in ways:
+        way.close()
+    medians = np.median(rounds, 0)
+    theirs, ours = 2 * medians[::2].argmin(), 2 * medians[1::2].argmin() + 1
+    ratios = rounds[:, theirs] / rounds[:, ours]
+    cells = [", ".join(f"{1000 * seconds:.1f}" for seconds in medians[n::2]) for n in (0, 1)]
+    compile_s = ways[ours].first_s - medians[ours] * ways[ours].models
+    speed = f"{medians[theirs] / medians[ours]:.2f}x ({ratios.min():.2f} to {ratios.max():.2f})"
+    return " | ".join([name, *cells, f"{compile_s:.1f}", speed])
 
 
 def matmul_gflops() -> float:
@@ -159,18 +208,7 @@ def main(names: list[str]) -> None:
         "work | PyTorch ms: 2 threads, 2 processes | ours ms: 1 model, 2 models | compile s | speed"
     )
     for name in names or WORKS:
-        theirs = measure(name, "torch", 2)[0], measure(name, "torch", 1, processes=2)[0] / 2
-        (alone, compile_s), (paired, _) = measure(name, "jax", 1), measure(name, "jax", 2)
-        ours = alone, paired / 2
-        cells = [", ".join(f"{1000 * seconds:.1f}" for seconds in side) for side in (theirs, ours)]
-        print(
-            name,
-            *cells,
-            f"{compile_s:.1f}",
-            f"{min(theirs) / min(ours):.2f}x",
-            sep=" | ",
-            flush=True,
-        )
+        print(race(name), flush=True)
 
 
 if __name__ == "__main__":

@@ -1,10 +1,11 @@
 """A PyTorch twin of the per-sensor ResNet, with the key names of the published weights."""
 
+import timeit
+from collections.abc import Callable
+
 import numpy as np
 import torch
 from torch import nn
-
-from hiosc_jax.models.encoders.resnet import LAYOUTS
 
 
 def _conv(inputs: int, outputs: int) -> nn.Conv1d:
@@ -22,16 +23,40 @@ class Block(nn.Module):
 
 
 class Blur(nn.Module):
+    """Takes the quickest of three ways, as timed on its first batch: that differs by shape."""
+
     def __init__(self, features: int, factor: int, order: int) -> None:
         super().__init__()
         taps = (np.polynomial.Polynomial(np.ones(factor) / factor) ** (order + 1)).coef
         self.register_buffer("kernel", torch.tensor(taps).float().repeat(features, 1, 1))
         self.factor, self.padding = factor, order * (factor - 1) // 2
+        self.quickest: Callable[[torch.Tensor], torch.Tensor] | None = None
+
+    def depthwise(self, x: torch.Tensor) -> torch.Tensor:
+        kernel = self.kernel[: x.shape[1]]
+        return nn.functional.conv1d(x, kernel, None, self.factor, self.padding, groups=len(kernel))
+
+    def slices(self, x: torch.Tensor) -> torch.Tensor:
+        taps, padded = self.kernel[0, 0].tolist(), nn.functional.pad(x, (self.padding,) * 2)
+        starts = padded.shape[-1] - len(taps) + 1
+        total = padded[..., : starts : self.factor] * taps[0]
+        for n, tap in enumerate(taps[1:], 1):
+            total = total.add_(padded[..., n : n + starts : self.factor], alpha=tap)
+        return total
+
+    def product(self, x: torch.Tensor) -> torch.Tensor:
+        return x @ self.depthwise(torch.eye(x.shape[-1])[:, None])[:, 0]
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
-        return nn.functional.conv1d(
-            x, self.kernel, stride=self.factor, padding=self.padding, groups=x.shape[1]
-        )
+        def seconds(way: Callable[[torch.Tensor], torch.Tensor]) -> float:
+            def call() -> None:
+                if (y := way(x.detach().requires_grad_(x.requires_grad))).requires_grad:
+                    y.backward(y.detach())
+
+            return min(timeit.repeat(call, number=1, repeat=3))
+
+        self.quickest = self.quickest or min(self.depthwise, self.slices, self.product, key=seconds)
+        return self.quickest(x)
 
 
 class TorchResNet(nn.Module):
@@ -39,6 +64,8 @@ class TorchResNet(nn.Module):
 
     def __init__(self, layout: int = 10, width: float = 1.0) -> None:
         super().__init__()
+        from hiosc_jax.models.encoders.resnet import LAYOUTS  # It loads JAX.
+
         self.feature_extractor, inputs = nn.Sequential(), 3
         for n, (full, blocks, factor, order) in enumerate(LAYOUTS[layout], 1):
             features = round(full * width)

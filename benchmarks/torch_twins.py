@@ -1,6 +1,7 @@
 """PyTorch twins of the benchmarked models: vectorised losses, fused Adam, data in memory."""
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
@@ -8,11 +9,14 @@ from torch import nn
 from torch.nn import functional
 from torch_resnet import TorchResNet
 
-from hiosc_jax.hierarchy import Paths
+if TYPE_CHECKING:  # The sweep's twin is timed from its start, and must not pay for importing JAX.
+    from ml_collections import ConfigDict
+
+    from hiosc_jax.hierarchy import Paths
 
 
 class HiOscar(nn.Module):
-    def __init__(self, sensors: int, paths: Paths) -> None:
+    def __init__(self, sensors: int, paths: "Paths") -> None:
         super().__init__()
         self.trunks = nn.ModuleList(TorchResNet() for _ in range(sensors))
         self.head = nn.Sequential(nn.Dropout(0.3), nn.Linear(1024 * sensors, len(paths.children)))
@@ -57,28 +61,32 @@ class PosthocCnn(Classifier):
 class WideCnn(Classifier):
     """One member of a Deep Time Ensemble, built for its own length, with no padding."""
 
-    def __init__(
-        self, channels: int, classes: int, length: int, features: int, hidden: int
-    ) -> None:
+    def __init__(self, channels: int, classes: int, length: int, config: "ConfigDict") -> None:
         super().__init__()
-        self.length = length
+        self.length, encoder = length, {"features": 196, "hidden": 1024, **config.encoder}
         self.local = nn.Sequential(
             nn.ZeroPad1d((5, 6)),
-            nn.Conv1d(channels, features, 12),
+            nn.Conv1d(channels, encoder["features"], 12),
             nn.MaxPool1d(4),
-            nn.ReLU(),
+            nn.ReLU(True),
             nn.Flatten(),
         )
-        inputs = 3 * channels + length // 4 * features
+        norm = nn.BatchNorm1d(3 * channels, affine=False)
+        self.norm = norm if encoder["standardised"] else nn.Identity()
+        dense = nn.Linear(3 * channels + length // 4 * encoder["features"], encoder["hidden"])
         self.head = nn.Sequential(
-            nn.Linear(inputs, hidden), nn.ReLU(), nn.Dropout(0.15), nn.Linear(hidden, classes)
+            *(dense, nn.ReLU(True), nn.Dropout(config.head.dropout)),
+            nn.Linear(encoder["hidden"], classes),
         )
+        # The fused optimiser adds the penalty's gradient at no cost.
+        self.penalties = {dense.weight: encoder["l2_penalty"]}
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
         x = x[..., : self.length]
-        mean = x.mean(-1, keepdim=True)
-        statistics = [mean[..., 0], x.std(-1, correction=0), (x - mean).abs().mean(-1)]
-        return self.head(torch.cat([*statistics, self.local(x)], 1))
+        mean = x.mean(-1)
+        x = x - mean[..., None]
+        statistics = torch.cat([mean, x.square().mean(-1).sqrt(), x.abs().mean(-1)], 1)
+        return self.head(torch.cat([self.norm(statistics), self.local(x)], 1))
 
 
 class Share(nn.Module):
@@ -94,33 +102,50 @@ class Share(nn.Module):
             ),
             *(nn.Conv1d(128, 128, 3, padding=1, bias=False), nn.BatchNorm1d(128), nn.ReLU(True)),
         )
-        self.to_state, self.lstm = nn.Linear(128, 256), nn.LSTM(1024, 128, batch_first=True)
         tokens = int(sequences.max()) + 1
-        self.embedding = nn.Embedding(tokens, 1024)
+        self.to_state, self.embedding = nn.Linear(128, 256), nn.Embedding(tokens, 1024)
+        self.from_token, self.recurrent = nn.Linear(1024, 512), nn.Linear(128, 512, bias=False)
         self.output = nn.Sequential(nn.Dropout(0.5), nn.Linear(128, tokens))
         longest = int((sequences != end).sum(1).max()) + 1
         self.targets = torch.tensor(sequences[:, :longest]).long()
         self.inputs = functional.pad(self.targets[:, :-1], (1, 0), value=start)
         self.counted = self.inputs != end
 
-    def _log_likelihoods(self, state: torch.Tensor, labels: torch.Tensor) -> torch.Tensor:
-        first = tuple(part.contiguous() for part in state[None].chunk(2, -1))
-        logits = self.output(self.lstm(self.embedding(self.inputs[labels]), first)[0])
-        losses = functional.cross_entropy(logits.mT, self.targets[labels], reduction="none")
-        return -(losses * self.counted[labels]).sum(1)
+    def _first_state(self, x: torch.Tensor) -> tuple[torch.Tensor, ...]:
+        return self.to_state(self.encoder(x).mean(-1)).chunk(2, -1)
+
+    def _advance(
+        self, state: tuple[torch.Tensor, ...], token_gates: torch.Tensor
+    ) -> tuple[torch.Tensor, ...]:
+        admit, keep, candidate, emit = (self.recurrent(state[0]) + token_gates).chunk(4, -1)
+        cell = keep.sigmoid() * state[1] + admit.sigmoid() * candidate.tanh()
+        return emit.sigmoid() * cell.tanh(), cell
 
     def loss(self, x: torch.Tensor, labels: torch.Tensor) -> torch.Tensor:
-        return -self._log_likelihoods(self.to_state(self.encoder(x).mean(-1)), labels).mean()
+        state, hidden = self._first_state(x), []
+        for gates in self.from_token(self.embedding.weight)[self.inputs[labels].T]:
+            state = self._advance(state, gates)
+            hidden.append(state[0])
+        logits = self.output(torch.stack(hidden, 1))
+        losses = functional.cross_entropy(logits.mT, self.targets[labels], reduction="none")
+        return (losses * self.counted[labels]).sum(1).mean()
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
-        """Every label for every window, in one batch."""
-        state, count = self.to_state(self.encoder(x).mean(-1)), len(self.targets)
-        labels = torch.arange(count).repeat(len(x))
-        return self._log_likelihoods(state.repeat_interleave(count, 0), labels).view(-1, count)
+        """As ours: one product a token, and labels share a state until their first word."""
+        gates, total = self.from_token(self.embedding.weight), torch.zeros(())
+        state = tuple(part[:, None] for part in self._first_state(x))
+        for place, wanted in enumerate(self.targets.T):
+            state = self._advance(state, gates[self.inputs[: None if place else 1, place]])
+            log_probs = self.output(state[0]).log_softmax(-1).expand(-1, len(wanted), -1)
+            total = total + log_probs[:, torch.arange(len(wanted)), wanted] * self.counted[:, place]
+        return total
 
 
 def training_step(model: nn.Module, amsgrad: bool = False) -> Callable[..., None]:
-    optimiser = torch.optim.Adam(model.parameters(), 1e-3, amsgrad=amsgrad, fused=True)
+    penalties = getattr(model, "penalties", {})
+    groups = [{"params": [own], "weight_decay": penalty} for own, penalty in penalties.items()]
+    groups.append({"params": [own for own in model.parameters() if own not in penalties]})
+    optimiser = torch.optim.Adam(groups, 1e-3, amsgrad=amsgrad, fused=True)
 
     def step(x: torch.Tensor, labels: torch.Tensor) -> None:
         optimiser.zero_grad()

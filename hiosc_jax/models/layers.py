@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from hiosc_jax.models.polyphase import pooled_conv
 from hiosc_jax.models.winograd import TILES, winograd_conv
 
 _WINOGRAD_CHANNELS = 64
@@ -55,13 +56,17 @@ def _wrapped(signal: Signal, before: int, after: int) -> jax.Array:
 
 
 class Conv(nn.Module):
-    """A convolution along time, padded so that `length` becomes `ceil(length / stride)`."""
+    """A convolution along time, padded so that `length` becomes `ceil(length / stride)`.
+
+    A `pool` above 1 adds `max_pool`, which a CPU does faster in one with the convolution.
+    """
 
     features: int
     kernel_size: int
     stride: int = 1
     circular: bool = False
     use_bias: bool = False
+    pool: int = 1
 
     @nn.compact
     def __call__(self, signal: Signal) -> Signal:
@@ -70,6 +75,18 @@ class Conv(nn.Module):
             "kernel", nn.initializers.variance_scaling(2, "fan_out", "normal"), shape
         )
         kernel = kernel.astype(signal.values.dtype)
+        if self._suits_polyphase(signal):
+            values = pooled_conv(signal.filled(), kernel, self.pool, signal.length)
+            signal = _shortened(signal, values, self.pool)
+        else:
+            signal = self._convolved(signal, kernel)
+            signal = max_pool(signal, self.pool) if self.pool > 1 else signal
+        if not self.use_bias:
+            return signal
+        bias = self.param("bias", nn.initializers.zeros, (self.features,))
+        return signal.map(lambda values: values + bias)
+
+    def _convolved(self, signal: Signal, kernel: jax.Array) -> Signal:
         if self._suits_winograd(signal):
             values = winograd_conv(signal.filled(), kernel, self.circular)
         else:
@@ -81,9 +98,14 @@ class Conv(nn.Module):
                 [(0, 0) if self.circular else padding],
                 dimension_numbers=("NWC", "WIO", "NWC"),
             )
-        if self.use_bias:
-            values += self.param("bias", nn.initializers.zeros, (self.features,))
         return Signal(values, None if signal.length is None else -(-signal.length // self.stride))
+
+    def _suits_polyphase(self, signal: Signal) -> bool:
+        _, time, channels = signal.values.shape
+        plain = self.stride == 1 and not self.circular and channels < _WINOGRAD_CHANNELS
+        # A pool longer than the kernel would more than double the multiplications.
+        fits = 1 < self.pool <= min(time, self.kernel_size)
+        return plain and fits and jax.default_backend() == "cpu"
 
     def _suits_winograd(self, signal: Signal) -> bool:
         _, time, channels = signal.values.shape

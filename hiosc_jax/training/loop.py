@@ -3,9 +3,10 @@
 import dataclasses
 import functools
 import hashlib
+import itertools
 import logging
+import math
 import re
-import shutil
 import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -13,17 +14,20 @@ from typing import Any
 
 import jax
 import numpy as np
-from flax.traverse_util import flatten_dict, unflatten_dict
+from flax.traverse_util import flatten_dict
 from ml_collections import ConfigDict
 from tqdm.auto import tqdm
 
 from hiosc_jax.data.window_set import WindowSet
 from hiosc_jax.own_code import code_checksum
+from hiosc_jax.paths import remove
 from hiosc_jax.training.checkpoints import load_progress, save_progress
 from hiosc_jax.training.feeds import Feed
 from hiosc_jax.training.members import Member, Trained
 from hiosc_jax.training.placement import Placement
-from hiosc_jax.training.step import Learner
+from hiosc_jax.training.preemption import unsaved_work
+from hiosc_jax.training.shortening import shortened, starting_state, written_into
+from hiosc_jax.training.step import Learner, TrainState
 from hiosc_jax.training.stopping import Ledger
 
 logger = logging.getLogger(__name__)
@@ -38,23 +42,36 @@ _UNNAMED = (
 )
 
 
+# Sending a small batch to the devices takes as long as its step, so many are sent as one block.
+_BLOCK_BYTES, _MOST_BLOCK_STEPS = 2**24, 32
+
+
+def _step_in_block(
+    learner: Learner, progress: tuple[TrainState, Any], member: Member, block: Any, active: Any
+) -> tuple[TrainState, Any]:
+    """`block` has windows and labels, `[batch x steps, ...]`. `progress` counts through them."""
+    state, place = progress
+    steps = len(block[1]) // learner.batch_size
+    windows, labels = (x.reshape(-1, steps, *x.shape[1:])[:, place] for x in block)
+    return learner.step(state, member, windows, labels, active), (place + 1) % steps
+
+
 @functools.lru_cache(maxsize=16)
 def _jitted(placement: Placement, learner: Learner) -> tuple[Any, Any, Any]:
     unoptimised = {"xla_backend_optimization_level": 0}  # Quicker, for what runs only once.
     return (
         placement.over_members(learner.init, compiler_options=unoptimised),
-        placement.over_members(learner.step, donate_argnums=0),
+        placement.over_members(functools.partial(_step_in_block, learner), donate_argnums=0),
         placement.over_members(learner.held_out_losses),
     )
 
 
-def _started(variables: Any, members: _Group) -> Any:
-    """The group's variables, on the host, with each member's pretrained ones in place."""
-    arrays = flatten_dict(jax.tree.map(np.array, variables))
+def _start_from_pretrained(variables: Any, members: _Group) -> None:
+    """Writes each member's pretrained variables into the group's, which are on the host."""
+    arrays = flatten_dict(variables)
     for index, member in enumerate(members):
         for (collection, *path), values in flatten_dict(member.encoder_start).items():
             arrays[collection, "encoder", *path][index] = values
-    return unflatten_dict(arrays)
 
 
 class Trainer:
@@ -91,61 +108,77 @@ class Trainer:
                 yield from self._train_group(learner, group, bar)
 
     def _train_group(self, learner: Learner, group: _Group, bar: tqdm) -> list[Trained]:
-        placement, batch_size = self.placement, learner.batch_size
+        placement = self.placement
         # Idle copies fill the group, which keeps its shapes.
         members = [*group, *[group[-1]] * (placement.group_size - len(group))]
         stacked = placement.put(jax.tree.map(lambda *x: np.stack(x), *members))
-        init, step, held_out_losses = _jitted(placement, learner)
-        state = init(stacked)
-        if any(member.encoder_start for member in members):
-            state = state._replace(variables=placement.put(_started(state.variables, members)))
-        ledger = Ledger.start(members, np.arange(len(members)) < len(group), state.variables)
+        # The host keeps the state as it is stored, and the devices train its leading part.
+        stored = jax.tree.map(np.array, _jitted(placement, learner)[0](stacked))
+        _start_from_pretrained(stored.variables, members)
+        ledger = Ledger.start(members, np.arange(len(members)) < len(group), stored.variables)
         folder = self._checkpoint_folder(learner, members)
-        first_tick, (state, ledger) = (
-            load_progress(folder, (state, ledger)) if folder else (0, (state, ledger))
+        first_tick, (stored, ledger) = (
+            load_progress(folder, (stored, ledger)) if folder else (0, (stored, ledger))
         )
         if first_tick:
             logger.info(f"Resuming from step {first_tick} in {folder}.")
-            state = placement.put(state)
+        brief = shortened(learner, members)
+        _, step, held_out_losses = _jitted(placement, brief)
+        state = placement.put(starting_state(stored, brief, members[0]))
+        place = placement.put(np.zeros(len(members), np.int32))
 
         # An epoch lasts as long as the slowest member's; the others sit out its last ticks.
         steps = np.array([member.steps_per_epoch for member in members])
         epoch_ticks = int(steps.max())
         ticks = range(first_tick, epoch_ticks * max(member.epochs for member in members))
-
-        def rows_at(tick: int) -> np.ndarray:
-            epoch, place = divmod(tick, epoch_ticks)
-            return np.stack(
-                [m.batch_rows(epoch * m.steps_per_epoch + place, batch_size) for m in members]
-            )
+        on_devices = functools.cache(lambda *flags: placement.put(np.array(flags)))
 
         bar_end = bar.n + ticks.stop
         bar.update(first_tick)
         saves, saved_at = not (placement.spans_hosts and jax.process_index()), time.monotonic()
-        batches = self._feed.batches(rows_at, ticks if ledger.running.any() else range(0))
-        for tick, (rows, windows) in enumerate(batches, first_tick):
-            active = placement.put(ledger.running & (tick % epoch_ticks < steps))
-            state = step(state, stacked, windows, self._labels(members, rows), active)
-            bar.update()
-            if (tick + 1) % epoch_ticks == 0:
-                losses_of = functools.partial(held_out_losses, state, stacked)
-                held_out = self._held_out(losses_of, members, ledger.running, batch_size)
-                sums, variables = jax.device_get((state.loss_sum, state.variables))
-                for n in np.flatnonzero(ledger.running).tolist():
-                    ledger.close_epoch(n, members[n], sums[n] / steps[n], held_out[n], variables)
-                    bar.set_postfix(loss=f"{sums[n] / steps[n]:.3f}", refresh=False)
-                state = state._replace(loss_sum=placement.put(np.zeros_like(sums)))
-            finished = not ledger.running.any()
-            if saves and folder and (finished or time.monotonic() - saved_at >= self._checkpoint_s):
-                if ledger.diverged[: len(group)].all():
-                    shutil.rmtree(folder, ignore_errors=True)  # Nothing in it is worth resuming.
-                else:
-                    save_progress(folder, tick + 1, (state, ledger))
-                saved_at = time.monotonic()
-            if finished:
-                break
+        blocks = self._blocks(learner, members, ticks if ledger.running.any() else range(0))
+        with unsaved_work(placement.spans_hosts) as must_leave:
+            for tick, block in zip(ticks, blocks, strict=False):
+                active = on_devices(*(ledger.running & (tick % epoch_ticks < steps)).tolist())
+                state, place = step((state, place), stacked, block, active)
+                bar.update()
+                if (tick + 1) % epoch_ticks == 0:
+                    losses_of = functools.partial(held_out_losses, state, stacked)
+                    held_out = self._held_out(losses_of, members, ledger.running, brief.batch_size)
+                    losses = np.asarray(state.loss_sum) / steps
+                    variables = written_into(stored.variables, state.variables)
+                    for n in np.flatnonzero(ledger.running).tolist():
+                        ledger.close_epoch(n, members[n], losses[n], held_out[n], variables)
+                        bar.set_postfix(loss=f"{losses[n]:.3f}", refresh=False)
+                    state = state._replace(loss_sum=placement.put(np.zeros_like(stored.loss_sum)))
+                ends = must_leave() or not ledger.running.any()
+                if saves and folder and (ends or time.monotonic() - saved_at >= self._checkpoint_s):
+                    if ledger.diverged[: len(group)].all():
+                        remove(folder)  # Nothing in it is worth resuming.
+                    else:
+                        save_progress(folder, tick + 1, (written_into(stored, state), ledger))
+                    saved_at = time.monotonic()
+                if ends:
+                    break
         bar.update(bar_end - bar.n)
         return [ledger.result(index, member) for index, member in enumerate(group)]
+
+    def _blocks(self, learner: Learner, members: _Group, ticks: range) -> Iterator[Any]:
+        """For each tick, the block of windows and labels that holds its batch."""
+        batch_bytes = 4 * len(members) * learner.batch_size * math.prod(learner.window_shape)
+        size = min(max(_BLOCK_BYTES // batch_bytes, 1), _MOST_BLOCK_STEPS)
+        epoch_ticks = max(member.steps_per_epoch for member in members)
+
+        def rows_at(block: int) -> np.ndarray:
+            epochs, places = np.divmod(ticks.start + block * size + np.arange(size), epoch_ticks)
+            rows = [
+                m.batch_rows(epochs * m.steps_per_epoch + places, learner.batch_size)
+                for m in members
+            ]
+            return np.reshape(rows, (len(members), -1))
+
+        for rows, windows in self._feed.batches(rows_at, range(-(-len(ticks) // size))):
+            yield from itertools.repeat((windows, self._labels(members, rows)), size)
 
     def _labels(self, members: _Group, rows: np.ndarray) -> jax.Array:
         return self._feed.put(np.stack([m.labels[r] for m, r in zip(members, rows, strict=True)]))

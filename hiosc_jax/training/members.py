@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 from ml_collections import ConfigDict
+from numpy.typing import ArrayLike
 
 from hiosc_jax.data.channels import sensors_of
 from hiosc_jax.data.splits import Split, random_sample
@@ -47,13 +48,14 @@ class Member:
     patience: int = 0
     encoder_start: dict[str, Any] = dataclasses.field(default_factory=dict)
 
-    def batch_rows(self, step: int, batch_size: int) -> np.ndarray:
-        """A step's rows. They depend on the step alone, so a resumed run sees the same ones."""
-        rows = self.split.train
-        passes, places = np.divmod(step * batch_size + np.arange(batch_size), len(rows))
-        seed = tuple(self.key.tolist())
-        parts = [_shuffled(seed, n, len(rows))[places[passes == n]] for n in np.unique(passes)]
-        return rows[np.concatenate(parts)]
+    def batch_rows(self, step: ArrayLike, batch_size: int) -> np.ndarray:
+        """`[batch, *step.shape]`. Rows depend on the step alone, so a resumed run sees the same."""
+        rows, seed = self.split.train, tuple(self.key.tolist())
+        drawn = np.add.outer(np.arange(batch_size), np.multiply(step, batch_size))
+        passes, places = np.divmod(drawn, len(rows))
+        for n in np.unique(passes):
+            places[passes == n] = _shuffled(seed, n, len(rows))[places[passes == n]]
+        return rows[places]
 
 
 _FIELDS = [field.name for field in dataclasses.fields(Member)]

@@ -40,7 +40,11 @@ class TrainState(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Learner:
-    """All that is fixed when a step compiles. Members with equal learners train together."""
+    """All that is fixed when a step compiles. Members with equal learners train together.
+
+    Attributes:
+      span: If set, no member sees more samples than this, and the network is built for so many.
+    """
 
     network: Network
     window_shape: tuple[int, int]
@@ -51,6 +55,7 @@ class Learner:
     decoy_count: int = 0
     decoy_weight: float = 1.0
     bfloat16: bool = False
+    span: int | None = dataclasses.field(default=None, repr=False)
 
     @classmethod
     def from_config(cls, config: ConfigDict, network: Network, length: int) -> "Learner":
@@ -73,7 +78,10 @@ class Learner:
         def first_pass(network: Network) -> None:
             for name, value in member.constants.items():
                 network.put_variable(CONSTANTS, name, value)
-            windows, labels = jnp.zeros((2, *self.window_shape)), jnp.zeros(2, jnp.int32)
+            windows, labels = (
+                jnp.zeros((2, *self.window_shape))[:, : self.span],
+                jnp.zeros(2, jnp.int32),
+            )
             network.losses(windows, Targets(labels, member.class_weights), labels, False)
 
         params_key, dropout_key = jax.random.split(jax.random.fold_in(member.key, 0))
@@ -114,7 +122,7 @@ class Learner:
             windows, kinds = jnp.concatenate([windows, decoys]), jnp.append(kinds, decoy_kinds)
         if member.constants["length"] is not None:
             windows = random_crop(crop_key, windows, member.constants["length"])
-        return windows, kinds
+        return windows[:, : self.span], kinds
 
     def step(
         self,
@@ -161,7 +169,7 @@ class Learner:
         """`[batch]`, the head's losses without augmentation or dropout."""
         return self.network.apply(
             {**state.variables, CONSTANTS: member.constants},
-            *(windows, Targets(labels, member.class_weights), labels * 0, False),
+            *(windows[:, : self.span], Targets(labels, member.class_weights), labels * 0, False),
             method="losses",
             rngs={"dropout": member.key},
         )[0]

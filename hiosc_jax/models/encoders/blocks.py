@@ -6,16 +6,15 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
-from hiosc_jax.models.layers import Conv, Signal, max_pool
+from hiosc_jax.models.layers import Conv, Signal
 
 EXTRA_LOSSES = "losses"
 
 
 def conv_pool(signal: Signal, features: int, kernel_size: int, pool: int) -> Signal:
     """A convolution with a bias, ReLU and max-pooling, within a compact module."""
-    signal = Conv(features, kernel_size, use_bias=True)(signal)
     # Pooling commutes with ReLU, and leaves it less to do.
-    return (max_pool(signal, pool) if pool > 1 else signal).map(nn.relu)
+    return Conv(features, kernel_size, use_bias=True, pool=pool)(signal).map(nn.relu)
 
 
 def dropout(signal: Signal, rate: float, train: bool) -> Signal:

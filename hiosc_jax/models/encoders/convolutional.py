@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from hiosc_jax.errors import InputError
 from hiosc_jax.models.encoders.base import Encoder
 from hiosc_jax.models.encoders.blocks import add_loss, conv_pool, dropout, flattened, unit_length
-from hiosc_jax.models.layers import Conv, NormRelu, Signal, max_pool
+from hiosc_jax.models.layers import Conv, NormRelu, Signal
 
 _VARIANCE_FLOOR = 1e-6  # Keeps the gradient of a constant channel's deviation finite.
 _SQUEEZE_RATIO = 4
@@ -152,7 +152,7 @@ class ResNetSe(Encoder):
 
     @nn.compact
     def __call__(self, signal: Signal, train: bool) -> jax.Array:
-        signal = max_pool(Conv(self.features, self.kernel_size)(signal), self.pool)
+        signal = Conv(self.features, self.kernel_size, pool=self.pool)(signal)
         signal = NormRelu()(signal, train)
         for _ in range(self.blocks):
             signal = _ExcitedBlock(self.block_features, self.kernel_size)(signal, train)
