@@ -8,12 +8,12 @@ for one model's call, so two calls side by side count as half the time each. Inf
 on both cores, as in `hiosc predict`. The ways take turns, so that a busy spell slows them alike.
 """
 
-import functools
-import os
+import dataclasses
 import subprocess
 import sys
 import time
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,12 +26,6 @@ LABELS = (
 )
 DTE_LENGTHS = (200, 180, 160, 140, 120, 100)
 ROUNDS = 7
-# PyTorch gets the allocator's settings that `use_all_cores` gives ours.
-REUSE_MEMORY = {
-    "MALLOC_ARENA_MAX": "1",
-    "MALLOC_MMAP_MAX_": "0",
-    "MALLOC_TRIM_THRESHOLD_": str(2**31 - 1),
-}
 
 
 class Work(NamedTuple):
@@ -47,8 +41,8 @@ WORKS = {
     "hi_oscar_inference": Work("hi_oscar", False, 128, 300, 1),
     "share_step": Work("share_paper", True, 16, 200, 50),
     "share_decoding": Work("share_paper", False, 128, 200, 10),
-    "dte_six_steps": Work("dte_paper", True, 256, 200, 1),
-    "slim_dte_six_steps": Work("dte", True, 64, 200, 20),
+    "dte_six_steps": Work("dte_paper", True, 256, 200, 6),
+    "slim_dte_six_steps": Work("dte", True, 64, 200, 50),
 }
 
 
@@ -64,8 +58,8 @@ def _tree() -> Any:
     return cluster_tree(np.random.default_rng(0).normal(size=(18, 8)), np.arange(18), LABELS)
 
 
-def jax_call(work: Work, models: int) -> Callable[[], Any]:
-    """The product's own step, augmentation included, or its prediction.
+def jax_call(work: Work, models: int) -> Callable[[int], Any]:
+    """So many of the product's own steps, feeding and augmentation included, or predictions.
 
     Two models side by side are two copies; of a time ensemble they are two ensembles, whose members
     pair up as in `hiosc train`.
@@ -73,12 +67,15 @@ def jax_call(work: Work, models: int) -> Callable[[], Any]:
     import jax
 
     import hiosc_jax
+    from hiosc_jax.data.splits import Split
     from hiosc_jax.models.network import build_network
+    from hiosc_jax.training.feeds import Feed
     from hiosc_jax.training.inference import Committee
     from hiosc_jax.training.members import Member, Trained
     from hiosc_jax.training.placement import Placement
     from hiosc_jax.training.shortening import shortened
     from hiosc_jax.training.step import Learner
+    from hiosc_jax.training.stepping import Stepper, can_loop, jitted_init
 
     jax.config.update("jax_num_cpu_devices", models)
     config = hiosc_jax.load_config(work.recipe)
@@ -92,27 +89,32 @@ def jax_call(work: Work, models: int) -> Callable[[], Any]:
     if not work.trains:
         variables = jax.jit(learner.init)(members[0]).variables
         committee = Committee(network, [Trained(variables | {"constants": members[0].constants})])
-        return functools.partial(committee.outputs, _batch(work)[0])
+        windows = _batch(work)[0]
+        return lambda count: [committee.outputs(windows) for _ in range(count)]
 
     placement = Placement(tuple(jax.devices()), models)
-    batch = placement.put([np.stack([x] * models) for x in (*_batch(work), np.True_)])
-    jitted = functools.cache(lambda own: placement.over_members(own.step, donate_argnums=0))
-    steps, states, groups = [], [], []
-    for group in (members[first : first + models] for first in range(0, len(members), models)):
-        brief = shortened(learner, group)
-        groups.append(placement.put(jax.tree.map(lambda *x: np.stack(x), *group)))
-        states.append(placement.over_members(brief.init)(groups[-1]))
-        steps.append(jitted(brief))
+    windows, labels = _batch(work)
+    feed = Feed(SimpleNamespace(values=windows), placement, "auto")
+    rows, forever, calls = np.arange(work.batch), range(10**9), []
+    data = {"split": Split(rows, rows[:0]), "labels": labels, "steps_per_epoch": len(forever)}
+    for first in range(0, len(members), models):
+        group = [dataclasses.replace(member, **data) for member in members[first : first + models]]
+        stacked, brief = (
+            placement.put(jax.tree.map(lambda *x: np.stack(x), *group)),
+            shortened(learner, group),
+        )
+        stepper = Stepper(feed, brief, group, forever, can_loop(placement, brief, stacked))
+        calls.append([stepper, jitted_init(placement, brief)(stacked), stacked])
 
-    def call() -> Any:
+    def call(count: int) -> None:
         for _ in range(models if config.members.windows_s else 1):
-            states[:] = [f(*own, *batch) for f, *own in zip(steps, states, groups, strict=True)]
-        return states[-1].loss_sum.block_until_ready()
+            for own in calls:
+                own[1] = own[0].advance(*own[1:], np.ones(models, bool), count)
 
     return call
 
 
-def torch_call(work: Work, threads: int) -> Callable[[], Any]:
+def torch_call(work: Work, threads: int) -> Callable[[int], Any]:
     import torch
     import torch_twins as twins
 
@@ -130,9 +132,9 @@ def torch_call(work: Work, threads: int) -> Callable[[], Any]:
     windows, labels = _batch(work)
     x, y = torch.from_numpy(windows).mT.contiguous(), torch.from_numpy(labels).long()
     if not work.trains:
-        return torch.inference_mode()(lambda: models[0].eval()(x))
+        return torch.inference_mode()(lambda count: [models[0].eval()(x) for _ in range(count)])
     steps = [twins.training_step(model, amsgrad=work.recipe == "hi_oscar") for model in models]
-    return lambda: [step(x, y) for step in steps]
+    return lambda count: [step(x, y) for step in steps for _ in range(count)]
 
 
 def _timed(call: Callable[[], Any]) -> float:
@@ -142,16 +144,12 @@ def _timed(call: Callable[[], Any]) -> float:
 
 
 def worker(name: str, side: str, count: int) -> None:
-    """Prints its first call's seconds, and then a round's median for each line that it reads."""
+    """Prints its first call's seconds, and then a round's mean for each line that it reads."""
     work = WORKS[name]
-    if side == "jax":
-        from hiosc_jax.training import hardware
-
-        hardware.tune_malloc(hardware.REUSE_MEMORY if work.trains else hardware.SAVE_MEMORY)
     call = (jax_call if side == "jax" else torch_call)(work, count)
-    print(_timed(call), flush=True)
+    print(_timed(lambda: call(1)), flush=True)
     for _ in sys.stdin:
-        print(np.median([_timed(call) for _ in range(work.calls)]), flush=True)
+        print(_timed(lambda: call(work.calls)) / work.calls, flush=True)
 
 
 class Way:
@@ -160,9 +158,6 @@ class Way:
     def __init__(self, name: str, side: str, count: int, processes: int = 1) -> None:
         command = [sys.executable, __file__, "--worker", name, side, str(count)]
         options: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-        options["env"] = os.environ | (
-            REUSE_MEMORY if side == "torch" and WORKS[name].trains else {}
-        )
         self.workers = [subprocess.Popen(command, text=True, **options) for _ in range(processes)]
         self.models = count if side == "jax" else processes
         self.first_s = self._answer()

@@ -17,7 +17,6 @@ import tempfile
 import time
 
 import numpy as np
-from speed import REUSE_MEMORY
 
 UNKNOWN = ("ABD", "ER", "PEN", "ROW")
 FOLDS = (0, 1)
@@ -90,7 +89,7 @@ def time_torch(options: argparse.Namespace, workers: int) -> tuple[float, float]
     commands = [
         [sys.executable, *sys.argv, "--worker", str(n), str(workers)] for n in range(workers)
     ]
-    return timed(commands, {"OMP_NUM_THREADS": str(2 // workers), **REUSE_MEMORY})
+    return timed(commands, {"OMP_NUM_THREADS": str(2 // workers)})
 
 
 def main() -> None:

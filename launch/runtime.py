@@ -1,6 +1,7 @@
 """Process-wide settings and threads, which a command may make but a library must not."""
 
 import contextlib
+import ctypes
 import logging
 import os
 import sys
@@ -10,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
 
+_M_ARENA_MAX = -8
 _Item = TypeVar("_Item")
 
 
@@ -23,7 +25,7 @@ def start_jax(*, all_cores: bool = True, join_hosts: Callable[[], None] | None =
     """Keeps compiled programs between runs, and by default makes each CPU core a device."""
     import jax
 
-    from hiosc_jax.training.hardware import SAVE_MEMORY, tune_malloc, unseen_accelerator
+    from hiosc_jax.training.hardware import unseen_accelerator
     from hiosc_jax.training.placement import use_all_cores
 
     sys.unraisablehook = _unless_an_echo
@@ -36,8 +38,10 @@ def start_jax(*, all_cores: bool = True, join_hosts: Callable[[], None] | None =
             cache.mkdir(parents=True, exist_ok=True)
             jax.config.update("jax_compilation_cache_dir", str(cache))
             jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
-    if not all_cores:
-        tune_malloc(SAVE_MEMORY)
+    if not all_cores and sys.platform == "linux":
+        # glibc gives each thread a heap of its own, which costs a long prediction 150 MB.
+        with contextlib.suppress(OSError, AttributeError):
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 2)
     if all_cores:
         with contextlib.suppress(RuntimeError):  # JAX already runs in this process.
             use_all_cores()

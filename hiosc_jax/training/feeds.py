@@ -1,7 +1,7 @@
 """Two ways to turn row numbers into batches on the devices. Both give the same batches."""
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import jax
@@ -11,6 +11,7 @@ from hiosc_jax.data.pipeline import stream_batches
 from hiosc_jax.data.tensorflow_import import has_tensorflow
 from hiosc_jax.data.window_set import WindowSet
 from hiosc_jax.errors import check_choice
+from hiosc_jax.training.members import Member
 from hiosc_jax.training.placement import Placement
 
 PIPELINES = ("auto", "device", "stream")
@@ -26,7 +27,7 @@ class Feed:
 
     def __init__(self, windows: WindowSet, placement: Placement, pipeline: str) -> None:
         check_choice("pipeline", pipeline, PIPELINES)
-        self._placement = placement
+        self.placement = placement
         self._values = windows.values
         in_memory = isinstance(self._values, np.ndarray)
         too_large = pipeline == "auto" and not in_memory
@@ -40,12 +41,16 @@ class Feed:
 
     def put(self, batch: np.ndarray) -> jax.Array:
         """Moves a whole `[members, batch, ...]` array to the devices."""
-        placement = self._placement
+        placement = self.placement
         return placement.put(placement.host_share(batch), placement.batch_sharding)
+
+    def labels(self, members: Sequence[Member], rows: np.ndarray) -> jax.Array:
+        """Each member's own labels of its `rows`."""
+        return self.put(np.stack([m.labels[r] for m, r in zip(members, rows, strict=True)]))
 
     def batch(self, rows: np.ndarray) -> jax.Array:
         """The windows at `rows` `[members, batch]`."""
-        placement = self._placement
+        placement = self.placement
         if self._resident is not None:
             return _gather(placement)(self._resident, self.put(rows))
         return placement.put(self._values[placement.host_share(rows)], placement.batch_sharding)
@@ -58,6 +63,6 @@ class Feed:
             for rows in map(rows_at, ticks):
                 yield rows, self.batch(rows)
             return
-        placement = self._placement
+        placement = self.placement
         for rows, windows in stream_batches(self._values, rows_at, ticks, placement.host_share):
             yield rows, placement.put(windows, placement.batch_sharding)

@@ -1,11 +1,8 @@
-"""Finds accelerators that JAX does not use, and sets how a process takes memory."""
+"""Finds accelerators that JAX does not use, and shares a GPU among processes."""
 
-import contextlib
-import ctypes
 import multiprocessing
 import os
 import subprocess
-import sys
 from pathlib import Path
 
 import jax
@@ -15,20 +12,6 @@ _GOOGLE_VENDOR = "0x1ae0"
 # From v2 and v3 to v7. Google's other devices are network cards and disks.
 _TPU_DEVICES = ("0x0027", "0x0056", "0x005e", "0x0062", "0x0063", "0x006f", "0x0076")
 _PATIENCE_S = 5
-
-_M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
-# Each step takes and frees its working memory. From the system, every page of it would fault again.
-REUSE_MEMORY = {_M_ARENA_MAX: 1, _M_MMAP_MAX: 0, _M_TRIM_THRESHOLD: 2**31 - 1}
-# A heap for each thread costs a long prediction 150 MB.
-SAVE_MEMORY = {_M_ARENA_MAX: 2}
-
-
-def tune_malloc(options: dict[int, int]) -> None:
-    """For glibc; other systems stay as they are."""
-    if sys.platform == "linux":
-        with contextlib.suppress(OSError, AttributeError):
-            for option, value in options.items():
-                ctypes.CDLL(None).mallopt(option, value)
 
 
 def _nvidia_gpus() -> list[str]:

@@ -3,9 +3,7 @@
 import dataclasses
 import functools
 import hashlib
-import itertools
 import logging
-import math
 import re
 import time
 from collections.abc import Iterator, Sequence
@@ -27,7 +25,8 @@ from hiosc_jax.training.members import Member, Trained
 from hiosc_jax.training.placement import Placement
 from hiosc_jax.training.preemption import unsaved_work
 from hiosc_jax.training.shortening import shortened, starting_state, written_into
-from hiosc_jax.training.step import Learner, TrainState
+from hiosc_jax.training.step import Learner
+from hiosc_jax.training.stepping import Stepper, can_loop, jitted_init
 from hiosc_jax.training.stopping import Ledger
 
 logger = logging.getLogger(__name__)
@@ -42,28 +41,16 @@ _UNNAMED = (
 )
 
 
-# Sending a small batch to the devices takes as long as its step, so many are sent as one block.
-_BLOCK_BYTES, _MOST_BLOCK_STEPS = 2**24, 32
-
-
-def _step_in_block(
-    learner: Learner, progress: tuple[TrainState, Any], member: Member, block: Any, active: Any
-) -> tuple[TrainState, Any]:
-    """`block` has windows and labels, `[batch x steps, ...]`. `progress` counts through them."""
-    state, place = progress
-    steps = len(block[1]) // learner.batch_size
-    windows, labels = (x.reshape(-1, steps, *x.shape[1:])[:, place] for x in block)
-    return learner.step(state, member, windows, labels, active), (place + 1) % steps
+# Python looks up this often: to show progress, to save, and to heed SIGTERM. Each call takes its
+# working memory afresh, which costs a large network half a step.
+_STRETCH_S = 2.0
+# Hosts that share a batch must look up together, so they go by ticks and not by their clocks.
+_JOINT_STRETCH = 10
 
 
 @functools.lru_cache(maxsize=16)
-def _jitted(placement: Placement, learner: Learner) -> tuple[Any, Any, Any]:
-    unoptimised = {"xla_backend_optimization_level": 0}  # Quicker, for what runs only once.
-    return (
-        placement.over_members(learner.init, compiler_options=unoptimised),
-        placement.over_members(functools.partial(_step_in_block, learner), donate_argnums=0),
-        placement.over_members(learner.held_out_losses),
-    )
+def _jitted_losses(placement: Placement, learner: Learner) -> Any:
+    return placement.over_members(learner.held_out_losses)
 
 
 def _start_from_pretrained(variables: Any, members: _Group) -> None:
@@ -113,7 +100,7 @@ class Trainer:
         members = [*group, *[group[-1]] * (placement.group_size - len(group))]
         stacked = placement.put(jax.tree.map(lambda *x: np.stack(x), *members))
         # The host keeps the state as it is stored, and the devices train its leading part.
-        stored = jax.tree.map(np.array, _jitted(placement, learner)[0](stacked))
+        stored = jax.tree.map(np.array, jitted_init(placement, learner)(stacked))
         _start_from_pretrained(stored.variables, members)
         ledger = Ledger.start(members, np.arange(len(members)) < len(group), stored.variables)
         folder = self._checkpoint_folder(learner, members)
@@ -123,29 +110,26 @@ class Trainer:
         if first_tick:
             logger.info(f"Resuming from step {first_tick} in {folder}.")
         brief = shortened(learner, members)
-        _, step, held_out_losses = _jitted(placement, brief)
         state = placement.put(starting_state(stored, brief, members[0]))
-        place = placement.put(np.zeros(len(members), np.int32))
-
-        # An epoch lasts as long as the slowest member's; the others sit out its last ticks.
-        steps = np.array([member.steps_per_epoch for member in members])
-        epoch_ticks = int(steps.max())
+        epoch_ticks = max(member.steps_per_epoch for member in members)
         ticks = range(first_tick, epoch_ticks * max(member.epochs for member in members))
-        on_devices = functools.cache(lambda *flags: placement.put(np.array(flags)))
+        stepper = Stepper(self._feed, brief, members, ticks, can_loop(placement, learner, stacked))
 
-        bar_end = bar.n + ticks.stop
-        bar.update(first_tick)
+        bar_start, stretch = bar.n, _JOINT_STRETCH if placement.spans_hosts else 1
         saves, saved_at = not (placement.spans_hosts and jax.process_index()), time.monotonic()
-        blocks = self._blocks(learner, members, ticks if ledger.running.any() else range(0))
         with unsaved_work(placement.spans_hosts) as must_leave:
-            for tick, block in zip(ticks, blocks, strict=False):
-                active = on_devices(*(ledger.running & (tick % epoch_ticks < steps)).tolist())
-                state, place = step((state, place), stacked, block, active)
-                bar.update()
-                if (tick + 1) % epoch_ticks == 0:
-                    losses_of = functools.partial(held_out_losses, state, stacked)
+            ends = not ledger.running.any()
+            while not ends:
+                before, begun = stepper.tick, time.monotonic()
+                state = stepper.advance(state, stacked, ledger.running, stretch)
+                if not placement.spans_hosts:
+                    pace = (stepper.tick - before) / max(time.monotonic() - begun, 1e-3)
+                    stretch = max(int(pace * min(_STRETCH_S, self._checkpoint_s)), 1)
+                bar.update(bar_start + stepper.tick - bar.n)
+                if stepper.tick % epoch_ticks == 0:
+                    losses_of = functools.partial(_jitted_losses(placement, brief), state, stacked)
                     held_out = self._held_out(losses_of, members, ledger.running, brief.batch_size)
-                    losses = np.asarray(state.loss_sum) / steps
+                    losses = np.asarray(state.loss_sum) / [m.steps_per_epoch for m in members]
                     variables = written_into(stored.variables, state.variables)
                     for n in np.flatnonzero(ledger.running).tolist():
                         ledger.close_epoch(n, members[n], losses[n], held_out[n], variables)
@@ -156,32 +140,10 @@ class Trainer:
                     if ledger.diverged[: len(group)].all():
                         remove(folder)  # Nothing in it is worth resuming.
                     else:
-                        save_progress(folder, tick + 1, (written_into(stored, state), ledger))
+                        save_progress(folder, stepper.tick, (written_into(stored, state), ledger))
                     saved_at = time.monotonic()
-                if ends:
-                    break
-        bar.update(bar_end - bar.n)
+        bar.update(bar_start + ticks.stop - bar.n)
         return [ledger.result(index, member) for index, member in enumerate(group)]
-
-    def _blocks(self, learner: Learner, members: _Group, ticks: range) -> Iterator[Any]:
-        """For each tick, the block of windows and labels that holds its batch."""
-        batch_bytes = 4 * len(members) * learner.batch_size * math.prod(learner.window_shape)
-        size = min(max(_BLOCK_BYTES // batch_bytes, 1), _MOST_BLOCK_STEPS)
-        epoch_ticks = max(member.steps_per_epoch for member in members)
-
-        def rows_at(block: int) -> np.ndarray:
-            epochs, places = np.divmod(ticks.start + block * size + np.arange(size), epoch_ticks)
-            rows = [
-                m.batch_rows(epochs * m.steps_per_epoch + places, learner.batch_size)
-                for m in members
-            ]
-            return np.reshape(rows, (len(members), -1))
-
-        for rows, windows in self._feed.batches(rows_at, range(-(-len(ticks) // size))):
-            yield from itertools.repeat((windows, self._labels(members, rows)), size)
-
-    def _labels(self, members: _Group, rows: np.ndarray) -> jax.Array:
-        return self._feed.put(np.stack([m.labels[r] for m, r in zip(members, rows, strict=True)]))
 
     def _held_out(self, losses_of: Any, members: _Group, running: Any, size: int) -> np.ndarray:
         """Each member's mean loss on its held-out rows; NaN if it does not stop early."""
@@ -192,7 +154,7 @@ class Trainer:
             # Short batches wrap round, and the repeats are left out of the sum.
             places = np.arange(first, first + size)
             rows = np.stack([one.take(places, mode="wrap") for one in own])
-            losses = losses_of(self._feed.batch(rows), self._labels(members, rows))
+            losses = losses_of(self._feed.batch(rows), self._feed.labels(members, rows))
             totals += np.where(places < counts[:, None], losses, 0).sum(1)
         return np.where(counts > 0, totals / np.maximum(counts, 1), np.nan)
 

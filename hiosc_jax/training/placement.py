@@ -13,7 +13,6 @@ from ml_collections import ConfigDict
 
 from hiosc_jax.ensembles.members import AXIS, map_members
 from hiosc_jax.errors import InputError, check_choice
-from hiosc_jax.training.hardware import REUSE_MEMORY, tune_malloc
 from hiosc_jax.training.members import Member
 from hiosc_jax.training.step import Learner
 
@@ -24,10 +23,8 @@ _ASSUMED_DEVICE_BYTES = 8 * 2**30
 def use_all_cores() -> None:
     """Makes each CPU core a JAX device, so that members train side by side, one a core.
 
-    Call it before JAX first computes anything. On Linux it also has the process reuse the memory
-    that it frees. It changes nothing on a GPU or TPU.
+    Call it before JAX first computes anything. It changes nothing on a GPU or TPU.
     """
-    tune_malloc(REUSE_MEMORY)
     chosen = jax.config.values["jax_num_cpu_devices"] > 0 or "device_count" in os.environ.get(
         "XLA_FLAGS", ""
     )

@@ -20,8 +20,6 @@ from jax.experimental import multihost_utils
 logger = logging.getLogger(__name__)
 
 _POLL_S = 0.1
-# Hosts that share a batch must stop at one step, and agreeing on it makes them wait for each other.
-_STEPS_BETWEEN_AGREEMENTS = 10
 _notice = threading.Event()
 _unsaved = threading.Lock()
 
@@ -75,18 +73,17 @@ def saving_on_sigterm() -> Iterator[None]:
 
 @contextlib.contextmanager
 def unsaved_work(spans_hosts: bool) -> Iterator[Callable[[], bool]]:
-    """For a training loop. After each step it asks the yielded function whether to save and leave.
+    """For a training loop. Between steps it asks the yielded function whether to save and leave.
 
     If it is told to, the block never returns.
     """
-    calls, holds, leaves = itertools.count(), False, False
+    holds, leaves = False, False
 
     def must_leave() -> bool:
         nonlocal holds, leaves
-        if not spans_hosts:
-            leaves = _notice.is_set()
-        elif next(calls) % _STEPS_BETWEEN_AGREEMENTS == 0:
-            leaves = bool(multihost_utils.process_allgather(np.array(_notice.is_set())).any())
+        leaves = _notice.is_set()
+        if spans_hosts:  # They share each batch, so all must stop at the same step.
+            leaves = bool(multihost_utils.process_allgather(np.array(leaves)).any())
         # Only from now on, so that the end does not wait for a compilation.
         holds = holds or _unsaved.acquire(blocking=False)
         return leaves

@@ -130,9 +130,9 @@ class Learner:
         member: Member,
         windows: jax.Array,
         labels: jax.Array,
-        active: jax.Array,
+        active: jax.Array | None = None,
     ) -> TrainState:
-        """One update on `windows` `[batch, time, channels]`; none unless `active`."""
+        """One update on `windows` `[batch, time, channels]`; none if `active` is false."""
         input_key, dropout_key = jax.random.split(jax.random.fold_in(member.key, state.step + 1))
         windows, kinds = self._inputs(input_key, windows, member)
         if isinstance(self.network.head, PretextHead):
@@ -161,7 +161,7 @@ class Learner:
         updates, moments = optimiser.update(gradients, state.optimiser, params)
         variables = {**statistics, "params": optax.apply_updates(params, updates)}
         stepped = TrainState(state.step + 1, variables, moments, state.loss_sum + loss)
-        return optax.tree.where(active, stepped, state)
+        return stepped if active is None else optax.tree.where(active, stepped, state)
 
     def held_out_losses(
         self, state: TrainState, member: Member, windows: jax.Array, labels: jax.Array
