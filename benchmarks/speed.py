@@ -33,7 +33,7 @@ class Work(NamedTuple):
     trains: bool
     batch: int
     length: int
-    calls: int
+    calls: int  # In a round; at most what the trainer does between two looks at its clock.
 
 
 WORKS = {
@@ -41,7 +41,7 @@ WORKS = {
     "hi_oscar_inference": Work("hi_oscar", False, 128, 300, 1),
     "share_step": Work("share_paper", True, 16, 200, 50),
     "share_decoding": Work("share_paper", False, 128, 200, 10),
-    "dte_six_steps": Work("dte_paper", True, 256, 200, 6),
+    "dte_six_steps": Work("dte_paper", True, 256, 200, 8),
     "slim_dte_six_steps": Work("dte", True, 64, 200, 50),
 }
 

@@ -2,7 +2,9 @@
 
 import re
 import subprocess
+import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import nbclient
 import nbformat
@@ -32,6 +34,17 @@ def test_the_first_cell_installs_only_what_is_missing(path, monkeypatch):
     assert not commands
     exec(source.replace('find_spec("hiosc_jax")', 'find_spec("not_installed")'), {})
     assert [command[-1] for command in commands] == ["some.whl"]
+
+
+@every_notebook
+def test_on_colab_an_empty_source_asks_for_an_upload(path, monkeypatch):
+    introduction, cell = nbformat.read(path, 4).cells[:2]
+    assert "one thing to fill in: `SOURCE`" in introduction.source
+    commands, files = [], SimpleNamespace(upload=lambda: {"hiosc.zip": b""})
+    monkeypatch.setattr(subprocess, "run", lambda command, check: commands.append(command))
+    monkeypatch.setitem(sys.modules, "google.colab", SimpleNamespace(files=files))
+    exec(cell.source.replace('find_spec("hiosc_jax")', 'find_spec("not_installed")'), {})
+    assert [command[-1] for command in commands] == ["./hiosc.zip"]
 
 
 @pytest.mark.notebook

@@ -8,7 +8,7 @@ from hiosc_jax.data.shards import ShardedArray
 from hiosc_jax.data.tensorflow_import import import_tensorflow
 
 _READERS = 2
-_PREFETCHED_BATCHES = 4
+_PREFETCHED_BATCHES = 1  # Each is a block for many steps.
 
 
 def stream_batches(

@@ -45,7 +45,8 @@ def _fit_and_store(
     for case, model in itertools.chain(refused, ((by_run[run], model) for run, model in fitted)):
         if stores:
             outcome = measure(case, model)
-            write_curves(store.folder / "tensorboard", case.id, outcome.record)
+            if workdir:  # Else the folder is a passing one.
+                write_curves(store.folder / "tensorboard", case.id, outcome.record)
             store.save(case.id, outcome)
             if outcome.verdicts is not None:
                 # Nothing is in training now, and a long sweep's weights would fill a disk.

@@ -6,10 +6,6 @@ import time
 from pathlib import Path
 from typing import Any
 
-from tensorboardX.proto.event_pb2 import Event
-from tensorboardX.record_writer import RecordWriter
-from tensorboardX.summary import scalar
-
 from hiosc_jax.files import atomic_file
 
 _LONGEST_NAME = 60
@@ -19,6 +15,11 @@ def write_curves(folder: Path, run: str, record: dict[str, Any]) -> None:
     """Writes a run's losses by epoch, in a subfolder named for the run."""
     if not record.get("curves"):
         return
+    # It loads PyTorch wherever that is installed.
+    from tensorboardX.proto.event_pb2 import Event
+    from tensorboardX.record_writer import RecordWriter
+    from tensorboardX.summary import scalar
+
     config, unknown = (
         re.sub(r"[^\w=.-]+", "_", record[key])[:_LONGEST_NAME].strip(".") or "none"
         for key in ("config", "unknown")

@@ -16,6 +16,8 @@ from hiosc_jax.training.members import Trained
 _BATCH_SIZE = 128
 # Up to this many windows go one at a time, as from a live stream, rather than in a padded batch.
 _FEW_WINDOWS = 4
+# About what a CPU's cache holds.
+_CACHE_BYTES = 2**23
 
 
 def mean_outputs(outputs: Outputs) -> Outputs:
@@ -104,7 +106,15 @@ class Committee:
 
     def outputs(self, windows: np.ndarray) -> dict[str, np.ndarray]:
         """`embedding`, `logits` and the network's own scores for `[batch, time, channels]`."""
-        return in_batches(functools.partial(_jitted_outputs, *self._arguments), windows)
+        size = self._batch_size(windows.shape[1]) if len(windows) > _FEW_WINDOWS else 1
+        return in_batches(functools.partial(_jitted_outputs, *self._arguments), windows, size=size)
+
+    def _batch_size(self, time: int) -> int:
+        """Smaller on a CPU where that lets the cache hold a layer's outputs and the weights."""
+        weights = jax.tree.leaves(self.members[0].variables.get("params", {}))
+        widest = max((kernel.shape[-1] for kernel in weights if kernel.ndim == 3), default=0)
+        fits = sum(own.nbytes for own in weights) < _CACHE_BYTES < 4 * _BATCH_SIZE * time * widest
+        return _BATCH_SIZE // 4 if fits and jax.default_backend() == "cpu" else _BATCH_SIZE
 
     def odin(self, windows: np.ndarray, temperature: float, epsilon: float) -> np.ndarray:
         return in_batches(

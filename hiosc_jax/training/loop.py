@@ -43,7 +43,7 @@ _UNNAMED = (
 
 # Python looks up this often: to show progress, to save, and to heed SIGTERM. Each call takes its
 # working memory afresh, which costs a large network half a step.
-_STRETCH_S = 2.0
+_STRETCH_S = 3.0
 # Hosts that share a batch must look up together, so they go by ticks and not by their clocks.
 _JOINT_STRETCH = 10
 

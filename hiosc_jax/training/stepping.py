@@ -18,7 +18,7 @@ from hiosc_jax.training.placement import Placement
 from hiosc_jax.training.step import Learner, TrainState
 
 # Sending a small batch to the devices takes as long as its step, so many are sent as one block.
-_BLOCK_BYTES, _MOST_BLOCK_STEPS = 2**25, 64
+_BLOCK_BYTES, _MOST_BLOCK_STEPS = 2**26, 64
 
 
 def _steps(
@@ -27,8 +27,8 @@ def _steps(
     """The steps in `range(*span)` of a block of windows and labels, `[batch x steps, ...]`."""
 
     def step(place: jax.Array, state: TrainState, active: Any = None) -> TrainState:
-        batch = (x.reshape(learner.batch_size, -1, *x.shape[1:])[:, place] for x in block)
-        return learner.step(state, member, *batch, active=active)
+        windows, labels = (x.reshape(learner.batch_size, -1, *x.shape[1:])[:, place] for x in block)
+        return learner.step(state, member, windows, labels, active)
 
     first, stop = span
     return (
@@ -72,7 +72,9 @@ class Stepper:
         self._blocks = self._read(feed, ticks)
         self._block, self._place = None, self._size
         self._run = _jitted(feed.placement, learner, loops)
-        self._on_devices = functools.cache(lambda *spans: feed.placement.put(np.int32(spans)))
+        self._on_devices = functools.cache(
+            lambda *spans: feed.placement.put(np.array(spans, np.int32))
+        )
 
     def _read(self, feed: Feed, ticks: range) -> Iterator[Any]:
         def rows_at(block: int) -> np.ndarray:

@@ -1,8 +1,11 @@
 """Downloading and preparing through TFDS, against a server on this machine."""
 
+import dataclasses
 import functools
+import hashlib
 import http.server
 import json
+import os
 import pickle
 import socket
 import subprocess
@@ -13,7 +16,7 @@ import numpy as np
 import pytest
 from support.published import nfi_table, pamap2_download, table, write, zipped
 
-from hiosc_jax.data.datasets import DATASET_NAMES, describe_datasets, read_dataset
+from hiosc_jax.data.datasets import DATASET_NAMES, DATASETS, describe_datasets, read_dataset
 from hiosc_jax.errors import InputError
 
 PAMAP2 = "pamap2+physical+activity+monitoring.zip"
@@ -132,8 +135,8 @@ def test_a_login_needs_a_manual_download(tfds, tmp_path, monkeypatch):
 def test_loose_files_come_from_the_hub(tfds, site):
     repository = "datasets/NetherlandsForensicInstitute/NFI_FARED_IMU"
     name = "pp01/Sensor gegevens/20220502_exp1_final_pp01.csv"
-    listing = {"siblings": [{"rfilename": "README.md"}, {"rfilename": name}]}
-    files = {f"{repository}/resolve/main/{name}": nfi_table(["bus", "car"])}
+    listing = {"sha": "abc1", "siblings": [{"rfilename": "README.md"}, {"rfilename": name}]}
+    files = {f"{repository}/resolve/abc1/{name}": nfi_table(["bus", "car"])}
     write(site, {f"api/{repository}": json.dumps(listing), **files})
     tfds.builder("nfi_fared").download_and_prepare()
     assert_same(read_dataset("nfi_fared"), read_dataset("nfi_fared", site))
@@ -142,3 +145,42 @@ def test_loose_files_come_from_the_hub(tfds, site):
 def test_the_built_in_sample_needs_no_download(tfds):
     example = next(iter(tfds.load("spar", split="train")))
     np.testing.assert_array_equal(example["values"], next(read_dataset("spar")).values)
+
+
+@pytest.mark.parametrize("kind", ["array_record", "parquet"])
+def test_a_copy_in_another_format_is_read(kind, tfds, site, tmp_path):
+    pytest.importorskip("array_record" if kind == "array_record" else "pyarrow")
+    write(site, {PAMAP2: pamap2_download()})
+    tfds.builder("pamap2", file_format=kind).download_and_prepare()
+    assert_same(read_dataset("pamap2"), read_dataset("pamap2", site))
+    (shard,) = tmp_path.glob(f"tfds/pamap2/*/*.{kind}*")
+    shard.write_bytes(shard.read_bytes()[:100])
+    with pytest.raises(InputError, match="damaged. Delete"):
+        list(read_dataset("pamap2"))
+
+
+def served(tfds, monkeypatch, name, path, **changes):
+    """A builder whose own address, and no mirror, is on the local server."""
+    address = os.environ["HF_ENDPOINT"] + path
+    source = dataclasses.replace(DATASETS[name].source, download=address, **changes)
+    monkeypatch.delenv("HIOSC_DATASET_MIRROR", raising=False)
+    builder = tfds.builder(name)
+    builder.dataset = dataclasses.replace(DATASETS[name], source=source)
+    return builder
+
+
+def test_an_archive_with_another_checksum_is_refused(tfds, site, monkeypatch):
+    write(site, {"all.zip": pamap2_download()})
+    with pytest.raises(InputError, match="checksum differs"):
+        served(tfds, monkeypatch, "pamap2", "/all.zip", sha256="0" * 64).download_and_prepare()
+    right = hashlib.sha256((site / "all.zip").read_bytes()).hexdigest()
+    served(tfds, monkeypatch, "pamap2", "/all.zip", sha256=right).download_and_prepare()
+    assert len(list(read_dataset("pamap2"))) == 3
+
+
+def test_spar_full_fetches_just_its_tables(tfds, site, monkeypatch):
+    names = DATASETS["spar_full"].source.loose_files
+    assert len(set(names)) == 280 and "csv/S20_E6_L.csv" in names
+    write(site, {name: table(6, header="ax,ay,az,wx,wy,wz") for name in names[::40]})
+    served(tfds, monkeypatch, "spar_full", "", loose_files=names[::40]).download_and_prepare()
+    assert_same(read_dataset("spar_full"), read_dataset("spar_full", site))

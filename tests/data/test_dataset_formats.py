@@ -91,19 +91,19 @@ def test_mhealth_gives_its_doubtful_gyroscopes_only_when_asked(read):
     assert "swapped" in recording.notes[0]
 
 
-def test_nfi_fared_skips_copies_and_free_living(read, caplog):
+def test_nfi_fared_merges_copies_and_skips_free_living(read, caplog):
     folder = "pp10/Sensor gegevens/verwerkte sensor gegevens NFI"
     found = read(
         "nfi_fared",
         {
             f"{folder}/20220502_exp2_final_pp10.csv": nfi_table(["no activity", "stair_up"]),
-            f"{folder}/20220502_exp3_final_pp10.csv": nfi_table(["bus", "bus"]),
+            f"{folder}/20220502_exp3_final_pp10.csv": nfi_table(["bus", "no activity"]),
             f"{folder}/20220609_exp2_final_pp10.csv": nfi_table(["tram", ""], first_acc=1),
             f"{folder}/20220610_exp2_freeliving_pp10.csv": nfi_table(["", ""], first_acc=2),
         },
     )
     assert {name: labels(recording) for name, recording in found.items()} == {
-        "pp10/20220502_exp2": ["null", "upstairs"],
+        "pp10/20220502_exp2": ["bus", "upstairs"],
         "pp10/20220609_exp2": ["tram", None],
     }
     assert "pp10/20220502_exp3" in caplog.text
@@ -115,6 +115,25 @@ def test_nfi_fared_skips_copies_and_free_living(read, caplog):
         **{"arm_acc": (9, G), "arm_gyro": (12, DEGREE)},
     )
     assert recording.rate_hz == pytest.approx(100)
+
+
+def test_nfi_fared_trusts_no_label_that_copies_disagree_on(read):
+    copies = [
+        ["car", "", "no activity", "car"],
+        ["bus", "no activity", "", "car"],
+        ["car", "", "tram", ""],
+    ]
+    files = {f"2022_exp{n}_final_pp01.csv": nfi_table(own) for n, own in enumerate(copies)}
+    [recording] = read("nfi_fared", files).values()
+    assert labels(recording) == [None, "null", "tram", "car"]
+    assert "different activities in 1 rows" in recording.notes[-1]
+
+
+def test_nfi_fared_joins_the_subjects_that_its_authors_join(read):
+    people = ["03", "04", "05", "11", "12", "13", "15"]
+    files = {f"2022_exp4_final_pp{n}.csv": nfi_table(["bus"] * 2, int(n)) for n in people}
+    subjects = [recording.subject[2:] for recording in read("nfi_fared", files).values()]
+    assert subjects == ["03", "04", "05", "03", "04", "13", "05"]
 
 
 def realworld_table(start_ms, rows=50):

@@ -1,45 +1,19 @@
 """However a sweep is spread or interrupted, each run equals that run alone."""
 
-import os
 import re
 import signal
 import socket
 import subprocess
-import sys
-from pathlib import Path
 
 import jax
 import numpy as np
 import pandas as pd
 import pytest
+from support.processes import ROOT, finish, start
 from support.study import network_recipe, study, write_study
 from support.sweep_process import PROTOCOL
 
 from hiosc_jax.evaluation import evaluate, load_evaluation, running, sweep
-
-ROOT = Path(__file__).parents[2]
-
-
-def start(*arguments, devices=1):
-    settings = {"JAX_NUM_CPU_DEVICES": str(devices), "JAX_PLATFORMS": "cpu"}
-    settings["XLA_FLAGS"] = "--xla_backend_optimization_level=0"  # It compiles sooner.
-    settings["PYTHONPATH"] = str(ROOT / "tests")
-    return subprocess.Popen(
-        [sys.executable, "-m", *map(str, arguments)],
-        env=os.environ | settings,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        text=True,
-    )
-
-
-def finish(process, status=0):
-    try:
-        output = process.communicate(timeout=900)[0]
-    finally:
-        process.kill()
-    assert process.returncode == status, output
-    return output
 
 
 @pytest.fixture(scope="module")
