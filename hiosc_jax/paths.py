@@ -30,12 +30,24 @@ def as_path(path: PathLike) -> Path:
         return Path(path).expanduser()
     if not text.startswith("gs:") or address.end() == len(text):
         raise InputError(f"Cannot use {text}. Name a local path, or gs://BUCKET/FOLDER.")
+    if set(text) & set("*?[#"):  # The client would take it for a pattern, even when it deletes.
+        raise InputError(f"Cannot use {text}. Leave *, ?, [ and # out of a path in a bucket.")
+    _use_gcsfs()
     from etils import epath
 
-    os.environ.setdefault("EPATH_USE_TF", "false")  # Or every path would load TensorFlow.
+    return cast(Path, epath.Path(f"gs://{text[address.end() :]}"))
+
+
+def _use_gcsfs() -> None:
+    """Or `epath` would load TensorFlow, wherever that is installed."""
+    from etils.epath import gpath
+
+    os.environ.setdefault("EPATH_USE_TF", "false")
+    # It remembers its choice from its first use, which may have been Orbax's of a local path.
+    if forget := getattr(getattr(gpath, "_is_tf_installed", None), "cache_clear", None):
+        forget()
     # A listing that is remembered would hide what other hosts write later.
     import_extra("fsspec", "gcs").config.conf.setdefault("gcs", {})["use_listings_cache"] = False
-    return cast(Path, epath.Path(f"gs://{text[address.end() :]}"))
 
 
 def absolute(path: PathLike) -> Path:

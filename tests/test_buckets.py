@@ -17,7 +17,7 @@ from hiosc_jax.training.pretrained import with_pretrained
 
 @pytest.fixture(autouse=True)
 def nothing_lands_on_disk(tmp_path, monkeypatch):
-    bucket.install(tmp_path / "cloud")
+    bucket.install(tmp_path / "cloud", monkeypatch.setattr)
     (here := tmp_path / "here").mkdir()
     monkeypatch.chdir(here)
     yield
@@ -27,13 +27,13 @@ def nothing_lands_on_disk(tmp_path, monkeypatch):
 @pytest.mark.parametrize("kind", [str, Path])
 def test_a_model_is_saved_kept_replaced_and_loaded(kind):
     model, windows = toy.small_model(), toy.study_windows().values[:9]
-    model.save(kind("gs://bucket/my [model]"))
+    model.save(kind("gs://bucket/my model"))
     with pytest.raises(InputError, match="already holds a model"):
-        model.save("gs://bucket/my [model]")
+        model.save("gs://bucket/my model")
     count = len(bucket.names())
-    model.save("gs://bucket/my [model]", overwrite=True)
-    assert "bucket/my [model]/model.json" in bucket.names() and len(bucket.names()) <= count + 2
-    loaded = hiosc.load(kind("gs://bucket/my [model]/"))
+    model.save("gs://bucket/my model", overwrite=True)
+    assert "bucket/my model/model.json" in bucket.names() and len(bucket.names()) <= count + 2
+    loaded = hiosc.load(kind("gs://bucket/my model/"))
     np.testing.assert_allclose(
         loaded.predict_windows(windows).unknown_score, model.predict_windows(windows).unknown_score
     )
@@ -110,6 +110,7 @@ def test_an_evaluation_resumes_and_refuses_other_settings(caplog):
         (lambda: toy.small_model().save("s3://bucket/x"), "Name a local path, or gs://"),
         (lambda: toy.small_model().save("gs://"), "Name a local path, or gs://"),
         (lambda: toy.small_model().save("gs://foreign/x"), "403.*gcloud auth"),
+        (lambda: toy.small_model().save("gs://bucket/x*"), "out of a path in a bucket"),
         (lambda: hiosc.load("gs://bucket/none"), "gs://bucket/none is not a folder"),
         (lambda: hiosc.read("gs://bucket/data.csv"), "Copy gs://bucket/data.csv here"),
     ],

@@ -54,16 +54,22 @@ def _fit_and_store(
         bar.update()
 
 
-def _run_share(pending: Sequence[Case], store: Store, resumable: bool, progress: bool) -> None:
-    """Hosts take turns at the runs, except the data-parallel ones, which all train together."""
+def _run_share(
+    pending: Sequence[Case], cases: Sequence[Case], store: Store, resumable: bool, progress: bool
+) -> None:
+    """Hosts take turns at the runs, except the data-parallel ones, which all train together.
+
+    The turns go by all `cases`, so that a resumed run falls to the host that has its checkpoint.
+    """
     host = jax.process_index()
     joint = [case for case in pending if case.variant.config.compute.parallel == "data"]
-    own = [case for case in pending if case not in joint][host :: jax.process_count()]
+    mine = {case.id for case in cases[host :: jax.process_count()]} - {case.id for case in joint}
+    own = [case for case in pending if case.id in mine]
     total = len(joint) + len(own)
     with tqdm(total=total, desc="Runs", unit="run", disable=not (progress and total)) as bar:
-        for cases, keeper in ((joint, 0), (own, host)):
+        for share, keeper in ((joint, 0), (own, host)):
             workdir = store.checkpoints(keeper) if resumable else None
-            _fit_and_store(cases, store, workdir, keeper == host, bar)
+            _fit_and_store(share, store, workdir, keeper == host, bar)
 
 
 def run_cases(
@@ -80,7 +86,7 @@ def run_cases(
         if finished.any():
             logger.info(f"{finished.sum()} of them are already finished in {store.folder}.")
         pending = [case for case, done in zip(cases, finished, strict=True) if not done]
-        _run_share(pending, store, resumable, progress)
+        _run_share(pending, cases, store, resumable, progress)
         hosts.wait_for(store, manifest["runs"])
         evaluation = load_evaluation(store.folder)
         results = evaluation.results

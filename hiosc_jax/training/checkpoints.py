@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import glob
+import io
 import logging
 import os
 import re
@@ -14,9 +15,13 @@ from typing import Any
 
 import jax
 import numpy as np
+from flax.traverse_util import flatten_dict, unflatten_dict
 
 from hiosc_jax.files import atomic_folder, hidden_beside
 from hiosc_jax.paths import absolute, copy, entries, is_address, is_half_written, remove
+
+# Orbax takes NumPy arrays to be the same on every host, and silently writes them only on host 0.
+_PLAIN = "arrays.npz"
 
 
 @contextlib.contextmanager
@@ -61,6 +66,10 @@ def _system_error(error: Exception, folder: Path) -> OSError | None:
 def save_arrays(folder: Path, arrays: dict[str, Any]) -> None:
     """Writes nested dictionaries of arrays to a new folder, atomically."""
     folder = absolute(folder)
+    if jax.process_index():
+        with atomic_folder(folder) as scratch:
+            np.savez(scratch / _PLAIN, **flatten_dict(arrays, sep="/"))
+        return
     with _plain_path(folder) as path:
         try:
             with _checkpointer() as checkpointer:
@@ -79,16 +88,23 @@ def save_arrays(folder: Path, arrays: dict[str, Any]) -> None:
 
 def load_arrays(folder: Path) -> dict[str, Any]:
     folder = absolute(folder)
+    if (folder / _PLAIN).exists():
+        with np.load(io.BytesIO((folder / _PLAIN).read_bytes())) as stored:
+            return unflatten_dict(dict(stored), sep="/")
     with _plain_path(folder) as path, _checkpointer() as checkpointer:
         if path != folder:
             copy(folder, path)
         return checkpointer.restore(path)
 
 
+def _is_whole(checkpoint: Path) -> bool:
+    """Those that Orbax wrote on another host than 0 have no arrays."""
+    has_arrays = (checkpoint / _PLAIN).exists() or (checkpoint / "d").exists()
+    return has_arrays and not is_half_written(checkpoint)
+
+
 def _numbered(folder: Path) -> list[Path]:
-    finished = [
-        path for path in entries(folder) if path.name.isdigit() and not is_half_written(path)
-    ]
+    finished = [path for path in entries(folder) if path.name.isdigit() and _is_whole(path)]
     return sorted(finished, key=lambda path: int(path.name))
 
 

@@ -24,8 +24,9 @@ if os.environ.get("DAWDLE") and loop._JOINT_STRETCH != 2:
 
     def dawdling(self, *arguments):
         state = advance(self, *arguments)
-        pathlib.Path(os.environ["DAWDLE"], f"training{os.getpid()}").touch()
-        preemption._notice.wait(100)
+        if preemption._unsaved.locked():
+            pathlib.Path(os.environ["DAWDLE"], f"training{os.getpid()}").touch()
+            preemption._notice.wait(100)
         return state
 
     stepping.Stepper.advance = dawdling
@@ -53,7 +54,7 @@ def test_one_signal_stops_every_host(
     data, out = write_study(tmp_path / "study.parquet", study()), tmp_path / "out"
     out = "gs://bucket/out" if in_bucket else out
     (tmp_path / "tiny.py").write_text(RECIPE)
-    bucket.install(tmp_path)
+    bucket.install(tmp_path, monkeypatch.setattr)
     command = ["support.bucket", tmp_path, "sweep", f"--data={data}", f"--out={out}", "--seeds=2"]
     command += [f"--config={tmp_path}/tiny.py", f"--config.compute.parallel={parallel}"]
     command += ["--unknown=row"]
@@ -78,6 +79,6 @@ def test_one_signal_stops_every_host(
         patch.setenv("DAWDLE", str(tmp_path))
         assert all("the same command resumes" in output for output in run(interrupt))
     for output in run(lambda hosts: [finish(host) for host in hosts]):
-        assert re.search(r"Resuming from step [1-4] ", output), output
+        assert re.search(r"Resuming from step [1-5] ", output), output
     found = load_evaluation(out).scores().unknown_score
     np.testing.assert_allclose(found, uninterrupted, rtol=1e-3, atol=1e-3)

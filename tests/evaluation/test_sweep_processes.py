@@ -88,7 +88,7 @@ def test_two_hosts_finish_what_one_began(alone, tmp_path, monkeypatch):
         for host in hosts:
             host.kill()
     # Both train the four data-parallel runs, and they share out the other three.
-    assert "6/6" in first and "5/5" in second
+    assert "5/5" in first and "6/6" in second
     assert_equals_alone(out, alone)
     assert len(pd.read_csv(out / "results.csv")) == 16 and (out / "report.html").exists()
 

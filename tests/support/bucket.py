@@ -11,6 +11,7 @@ from pathlib import Path
 from urllib.parse import quote, unquote
 
 import fsspec
+from etils.epath import backend
 
 
 class _Upload(io.BytesIO):
@@ -65,7 +66,12 @@ class Bucket(fsspec.AbstractFileSystem):
             self.pipe_file(target, self.cat_file(source))
 
 
-def install(root):
+def _refuse(_):
+    raise AssertionError("epath turned to TensorFlow, which would ask the real service")
+
+
+def install(root, patch=setattr):
+    patch(type(backend.tf_backend), "gfile", property(_refuse))
     Bucket.root = Path(root) / "objects"
     Bucket.root.mkdir(parents=True, exist_ok=True)
     for name in Bucket.protocol:

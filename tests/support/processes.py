@@ -23,7 +23,7 @@ def start(*arguments, devices=1):
 
 def finish(process, status=0):
     try:
-        output = process.communicate(timeout=900)[0]
+        output = process.communicate(timeout=240)[0]
     finally:
         process.kill()
     assert process.returncode == status, output

@@ -76,7 +76,7 @@ def test_predictions_and_turns_multiply_in_full_precision_on_a_tpu(monkeypatch):
         lambda x: odin_scores(*arguments, x, 10.0, 0.1),
         lambda x: augment(jax.random.key(0), x, toy.CHANNELS, turns),
     ):
-        text = jax.jit(function).trace(windows).lower(lowering_platforms=["tpu"]).as_text()
+        text = jax.jit(function).trace(windows).lower(lowering_platforms=("tpu",)).as_text()
         products = re.findall(r".*stablehlo\.(?:dot_general|convolution).*", text)
         assert products and all("HIGHEST" in line for line in products)
 
