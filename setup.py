@@ -36,7 +36,7 @@ setup(
         "absl-py>=1.4",
         "actfast>=1.3",
         "chex>=0.1.90",
-        "etils[epath]>=1.9",
+        "etils[epath]>=1.13",
         "filelock>=3.13",
         "flax>=0.11.2",
         "jax>=0.7.2",

@@ -3,6 +3,7 @@
 import functools
 import gzip
 import itertools
+import os
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -101,6 +102,8 @@ def _file_vectors(path: Path, words: set[str]) -> dict[str, np.ndarray]:
 
 @functools.lru_cache(maxsize=1)
 def _sentence_model(name: str) -> Any:
+    # Transformers 4 would load our TensorFlow, and then refuse the Keras 3 that comes with it.
+    os.environ.setdefault("USE_TF", "0")
     library = import_extra("sentence_transformers", "text")
     try:
         return library.SentenceTransformer(name, device="cpu")  # The accelerator is JAX's.

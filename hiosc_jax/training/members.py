@@ -59,8 +59,12 @@ class Member:
 
 
 _FIELDS = [field.name for field in dataclasses.fields(Member)]
-_ARRAYS = _FIELDS.index("split")
-jax.tree_util.register_dataclass(Member, _FIELDS[:_ARRAYS], (), _FIELDS[_ARRAYS:])
+# Not `register_dataclass`, whose `drop_fields` fails in jax 0.7.
+jax.tree_util.register_pytree_node(
+    Member,
+    lambda member: ([getattr(member, name) for name in _FIELDS[: _FIELDS.index("split")]], None),
+    lambda _, arrays: Member(*arrays),
+)
 
 
 @functools.lru_cache(maxsize=256)

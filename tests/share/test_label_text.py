@@ -1,5 +1,6 @@
 import gzip
 import json
+import os
 import sys
 import types
 
@@ -186,7 +187,9 @@ def test_vectors_come_from_a_sentence_model(monkeypatch):
 
     fake = types.SimpleNamespace(SentenceTransformer=SentenceTransformer)
     monkeypatch.setitem(sys.modules, "sentence_transformers", fake)
+    monkeypatch.delenv("USE_TF", raising=False)
     found = word_vectors("sentence-transformers:org/tiny", ["walk", "run"])
+    assert os.environ["USE_TF"] == "0"
     np.testing.assert_allclose(found, [[1.6, 0], [1.2, 0]])
     with pytest.raises(InputError, match="no such model"):
         word_vectors("sentence-transformers:other", ["walk"])
