@@ -31,6 +31,12 @@ from hiosc_jax.errors import InputError
 
 __all__ = ["BUILDERS"]
 
+if not hasattr(tfds, "core"):  # It prints why, and carries on without its contents.
+    raise ImportError(
+        "tensorflow_datasets failed to load. If it blames protobuf, upgrade TensorFlow, or run "
+        "`pip install 'tensorflow-metadata<1.18'`."
+    )
+
 
 class _LocalInfo(tfds.core.DatasetInfo):
     def initialize_from_bucket(self) -> None:

@@ -75,7 +75,8 @@ class Graph:
         """Adds a node whose result has the shape and dtype of `like`, or those in a pair."""
         output = self.new_tensor(*(like if isinstance(like, tuple) else (like.shape, like.dtype)))
         names = [self.name_of(value) for value in inputs]
-        self.nodes.append(helper.make_node(kind, names, [output.name], **attributes))
+        # ONNX Runtime 1.19 names the nodes that it fuses after these, and refuses two of one name.
+        self.nodes.append(helper.make_node(kind, names, [output.name], output.name, **attributes))
         return output
 
     @contextlib.contextmanager

@@ -83,7 +83,7 @@ def _run(graph: Graph, program: ClosedJaxpr | Jaxpr, inputs: Sequence[Value]) ->
         return value if isinstance(value, Tensor) or is_key else np.asarray(value, atom.aval.dtype)
 
     # Without what the outputs do not depend on, such as the scores that no term uses.
-    for equation in dce_jaxpr(jaxpr, True, instantiate=True)[0].eqns:
+    for equation in dce_jaxpr(jaxpr, [True] * len(jaxpr.outvars), instantiate=True)[0].eqns:
         results = _apply(graph, equation, [read(atom) for atom in equation.invars])
         results = results if isinstance(results, list | tuple) else [results]
         values.update(zip(equation.outvars, results, strict=True))
