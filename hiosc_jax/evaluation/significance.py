@@ -123,7 +123,7 @@ def _cells_by_method(results: pd.DataFrame, metric: str) -> pd.DataFrame:
     except (TypeError, ValueError) as error:
         raise InputError(f"The column {metric} must hold numbers: {error}") from error
     # A closed-set run has no unknown class, and that empty key must still pair.
-    groups = [results[name].astype(object).fillna("").astype(str) for name in _METHOD + _CELL]
+    groups = [results[name].astype("string").fillna("").astype(str) for name in _METHOD + _CELL]
     return values.groupby(groups).mean().unstack(_METHOD)
 
 

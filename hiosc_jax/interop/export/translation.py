@@ -122,12 +122,14 @@ def _scan(
     inputs: list[Value],
     *,
     jaxpr: ClosedJaxpr,
-    num_consts: int,
-    num_carry: int,
     length: int,
     reverse: bool,
-    **_: Any,
+    **layout: Any,
 ) -> list[Tensor]:
+    if "ft_in" in layout:  # From jax 0.11.
+        num_consts, num_carry, _ = (len(part.vals) for part in layout["ft_in"].unpack())
+    else:
+        num_consts, num_carry = layout["num_consts"], layout["num_carry"]
     carried = [graph.batched(value) for value in inputs[num_consts : num_consts + num_carry]]
     # ONNX counts the steps on a scanned input, so there must be one.
     scanned = inputs[num_consts + num_carry :] or [np.zeros(length, np.float32)]
