@@ -5,6 +5,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+from jax.extend.core import jaxpr_as_fun
 from jax.sharding import Mesh, PartitionSpec
 from jax.typing import ArrayLike
 
@@ -18,17 +19,29 @@ def map_members(function: Callable[..., Any], devices: Sequence[Any] = ()) -> Ca
     [3.0, 3.0]
     """
 
-    def local(*arguments: Any) -> Any:
-        if len(jax.tree.leaves(arguments)[0]) > 1:
-            return jax.vmap(function)(*arguments)
-        # Even over one member, vmap would turn convolutions into slower grouped ones.
+    def spread(local: Callable[..., Any]) -> Callable[..., Any]:
+        if len(devices) < 2:
+            return local
+        mesh, spec = Mesh(list(devices), (AXIS,)), PartitionSpec(AXIS)
+        return jax.shard_map(local, mesh=mesh, in_specs=spec, out_specs=spec, check_vma=False)
+
+    def alone(*arguments: Any) -> Any:
         result = function(*jax.tree.map(lambda x: x[0], arguments))
         return jax.tree.map(lambda x: x[None], result)
 
-    if len(devices) < 2:
-        return local
-    mesh, spec = Mesh(list(devices), (AXIS,)), PartitionSpec(AXIS)
-    return jax.shard_map(local, mesh=mesh, in_specs=spec, out_specs=spec, check_vma=False)
+    def mapped(*arguments: Any) -> Any:
+        leaves = jax.tree.leaves(arguments)
+        count = len(leaves[0]) // max(len(devices), 1)
+        if count == 1:  # Even over one member, vmap would make slower, grouped convolutions.
+            return spread(alone)(*arguments)
+        # Traced on bare shapes: jax 0.7 cannot vmap a convolution's gradient on a mesh.
+        shapes = jax.tree.map(
+            lambda x: jax.ShapeDtypeStruct((count, *x.shape[1:]), x.dtype), arguments
+        )
+        program, like = jax.make_jaxpr(jax.vmap(function), return_shape=True)(*shapes)
+        return jax.tree.unflatten(jax.tree.structure(like), spread(jaxpr_as_fun(program))(*leaves))
+
+    return mapped
 
 
 def mean_logits(logits: jax.Array, where: ArrayLike | None = None) -> jax.Array:
