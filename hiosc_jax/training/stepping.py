@@ -54,6 +54,21 @@ def can_loop(placement: Placement, learner: Learner, stacked: Member) -> bool:
     return "conv_general_dilated" not in str(jitted_init(placement, learner).trace(stacked).jaxpr)
 
 
+def _blocks(
+    feed: Feed, members: Sequence[Member], batch_size: int, ticks: range, size: int
+) -> Iterator[Any]:
+    """The windows and labels of each `size` ticks."""
+    epoch_ticks = max(member.steps_per_epoch for member in members)
+
+    def rows_at(block: int) -> np.ndarray:
+        epochs, places = np.divmod(ticks.start + block * size + np.arange(size), epoch_ticks)
+        rows = [m.batch_rows(epochs * m.steps_per_epoch + places, batch_size) for m in members]
+        return np.reshape(rows, (len(rows), -1))
+
+    for rows, windows in feed.batches(rows_at, range(-(-len(ticks) // size))):
+        yield windows, feed.labels(members, rows)
+
+
 class Stepper:
     """One group's way through `ticks`.
 
@@ -64,30 +79,17 @@ class Stepper:
     def __init__(
         self, feed: Feed, learner: Learner, members: Sequence[Member], ticks: range, loops: bool
     ) -> None:
-        self.tick, self._learner, self._members, self._loops = ticks.start, learner, members, loops
+        self.tick, self._loops = ticks.start, loops
         self._steps = np.array([member.steps_per_epoch for member in members])
         self._epoch_ticks = int(self._steps.max())
         batch_bytes = 4 * len(members) * learner.batch_size * math.prod(learner.window_shape)
         self._size = min(max(_BLOCK_BYTES // batch_bytes, 1), _MOST_BLOCK_STEPS)
-        self._blocks = self._read(feed, ticks)
+        self._blocks = _blocks(feed, members, learner.batch_size, ticks, self._size)
         self._block, self._place = None, self._size
         self._run = _jitted(feed.placement, learner, loops)
         self._on_devices = functools.cache(
             lambda *spans: feed.placement.put(np.array(spans, np.int32))
         )
-
-    def _read(self, feed: Feed, ticks: range) -> Iterator[Any]:
-        def rows_at(block: int) -> np.ndarray:
-            own = ticks.start + block * self._size + np.arange(self._size)
-            epochs, places = np.divmod(own, self._epoch_ticks)
-            rows = [
-                m.batch_rows(epochs * m.steps_per_epoch + places, self._learner.batch_size)
-                for m in self._members
-            ]
-            return np.reshape(rows, (len(rows), -1))
-
-        for rows, windows in feed.batches(rows_at, range(-(-len(ticks) // self._size))):
-            yield windows, feed.labels(self._members, rows)
 
     def advance(
         self, state: TrainState, stacked: Member, running: np.ndarray, ticks: int
