@@ -99,6 +99,7 @@ class Stepper:
         while self.tick < stop:
             if self._place == self._size:
                 self._block, self._place = next(self._blocks), 0
+                jax.block_until_ready(state)  # Or blocks would pile up ahead of the devices.
             count = min(stop - self.tick, self._size - self._place) if self._loops else 1
             own = running * (self._steps - self.tick % self._epoch_ticks).clip(0, count)
             spans = self._on_devices(*((self._place, self._place + n) for n in own.tolist()))
