@@ -1,5 +1,6 @@
 """Models, predictions and sweeps in `gs://`, on a stand-in. Several hosts are in `evaluation/`."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -30,9 +31,9 @@ def test_a_model_is_saved_kept_replaced_and_loaded(kind):
     model.save(kind("gs://bucket/my model"))
     with pytest.raises(InputError, match="already holds a model"):
         model.save("gs://bucket/my model")
-    count = len(bucket.names())
     model.save("gs://bucket/my model", overwrite=True)
-    assert "bucket/my model/model.json" in bucket.names() and len(bucket.names()) <= count + 2
+    listed = json.loads(paths.as_path("gs://bucket/my model/model.json").read_bytes())["sha256"]
+    assert bucket.names() == sorted(f"bucket/my model/{name}" for name in ("model.json", *listed))
     loaded = hiosc.load(kind("gs://bucket/my model/"))
     np.testing.assert_allclose(
         loaded.predict_windows(windows).unknown_score, model.predict_windows(windows).unknown_score
