@@ -134,7 +134,9 @@ def checkpoints_beside(output: Path) -> Iterator[Path]:
     folder = hidden_beside(output, "checkpoints")
     try:
         yield folder
-        remove(folder)
-    finally:
-        if not entries(folder):
+        with contextlib.suppress(OSError):  # The output is written, so tidying up must not fail it.
             remove(folder)
+    finally:
+        with contextlib.suppress(OSError):
+            if not entries(folder):
+                remove(folder)

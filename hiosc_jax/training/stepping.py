@@ -22,15 +22,15 @@ _BLOCK_BYTES, _MOST_BLOCK_STEPS = 2**26, 64
 
 
 def _steps(
-    learner: Learner, loops: bool, state: TrainState, member: Member, block: Any, span: jax.Array
+    learner: Learner, loops: bool, state: TrainState, member: Member, block: Any, ends: jax.Array
 ) -> TrainState:
-    """The steps in `range(*span)` of a block of windows and labels, `[batch x steps, ...]`."""
+    """The steps in `range(*ends)` of a block of windows and labels, `[batch x steps, ...]`."""
 
     def step(place: jax.Array, state: TrainState, active: Any = None) -> TrainState:
         windows, labels = (x.reshape(learner.batch_size, -1, *x.shape[1:])[:, place] for x in block)
         return learner.step(state, member, windows, labels, active)
 
-    first, stop = span
+    first, stop = ends
     return (
         jax.lax.fori_loop(first, stop, step, state) if loops else step(first, state, first < stop)
     )
@@ -88,7 +88,7 @@ class Stepper:
         self._block, self._place = None, self._size
         self._run = _jitted(feed.placement, learner, loops)
         self._on_devices = functools.cache(
-            lambda *spans: feed.placement.put(np.array(spans, np.int32))
+            lambda *ends: feed.placement.put(np.array(ends, np.int32))
         )
 
     def advance(
@@ -102,7 +102,7 @@ class Stepper:
                 jax.block_until_ready(state)  # Or blocks would pile up ahead of the devices.
             count = min(stop - self.tick, self._size - self._place) if self._loops else 1
             own = running * (self._steps - self.tick % self._epoch_ticks).clip(0, count)
-            spans = self._on_devices(*((self._place, self._place + n) for n in own.tolist()))
-            state = self._run(state, stacked, self._block, spans)
+            ends = self._on_devices(*((self._place, self._place + n) for n in own.tolist()))
+            state = self._run(state, stacked, self._block, ends)
             self.tick, self._place = self.tick + count, self._place + count
         return jax.block_until_ready(state)
