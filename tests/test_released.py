@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 import pytest
-from support.surface import flags_of, parameters
+from support.surface import columns, flags_of, methods, parameters
 
 import hiosc_jax as hiosc
 from hiosc_jax.config import flatten
@@ -49,6 +49,16 @@ def test_names_and_their_arguments(path, names):
 
 def test_a_recognizers_methods():
     assert set(RECOGNIZER) <= set(dir(hiosc.Recognizer))
+
+
+@pytest.mark.parametrize("release", [release for release in RELEASES if "methods" in release])
+def test_methods_keep_their_arguments_and_tables_their_columns(release):
+    for name, before in release["methods"].items():
+        assert accepts_every_call(methods()[name], before), name
+    for table, before in release["columns"].items():
+        assert columns()[table][: len(before)] == before
+    # Callers unpack this tuple, so it cannot even grow.
+    assert columns()["predict_windows"] == release["columns"]["predict_windows"]
 
 
 @pytest.mark.parametrize("release", RELEASES)

@@ -12,6 +12,16 @@ from absl import flags as absl_flags
 import hiosc_jax
 from hiosc_jax.config import flatten
 from hiosc_jax.launch.main import COMMANDS
+from hiosc_jax.recognizer.stream import Stream
+from hiosc_jax.timeline import bouts, table
+
+METHODS = {
+    "Recognizer": (
+        *("predict", "predict_bouts", "predict_windows", "describe_windows"),
+        *("embed", "stream", "adapt", "save"),
+    ),
+    "Stream": ("push", "finish"),
+}
 
 
 def parameters(function):
@@ -30,6 +40,23 @@ def flags_of(command):
     return sorted(flags)
 
 
+def methods():
+    owners = {"Recognizer": hiosc_jax.Recognizer, "Stream": Stream}
+    return {
+        f"{owner}.{name}": parameters(getattr(owners[owner], name))
+        for owner, names in METHODS.items()
+        for name in names
+    }
+
+
+def columns():
+    return {
+        "bouts": list(bouts.COLUMNS),
+        "timeline": list(table.COLUMNS),
+        "predict_windows": list(table.Verdicts._fields),
+    }
+
+
 def _described(value):
     callable_by_users = inspect.isfunction(value) or dataclasses.is_dataclass(value)
     return parameters(value) if callable_by_users and value is not hiosc_jax.Recognizer else None
@@ -44,6 +71,8 @@ def surface():
             for module in modules
             if hasattr(module, "__all__")
         },
+        "methods": methods(),
+        "columns": columns(),
         "recipes": hiosc_jax.recipe_names(),
         "settings": list(flatten(hiosc_jax.base_config().to_dict())),
         "flags": {command: flags_of(command) for command in COMMANDS},
