@@ -10,6 +10,7 @@ def get_config() -> ConfigDict:
     config.window_s = 0.0
     config.max_rate_hz = 0.0
     config.learn_short = True
+    config.background = "auto"
     config.encoder = {"name": "slim_cnn"}
     config.head = {"name": "hierarchy", "dropout": 0.3, "off_path_weight": 0.3}
     config.tree.min_entropy = 0.2  # A choice of 95 to 5 or surer never stops inference.
@@ -28,9 +29,8 @@ def get_config() -> ConfigDict:
     config.decoys.share = 0.375
     config.classifier.name = "discriminant"
     config.scorer = (
-        "discriminant_knn:rich + local_knn:rhythm + 0.5 * local_knn:rich"
-        " + 0.7 * local_knn:levels + 0.5 * discriminant_ratio:rich"
-        " + 0.3 * class_mahalanobis + 0.2 * path_entropy"
+        "discriminant_knn:rich + local_knn:rhythm"
+        " + 0.5 * local_knn:levels + 0.5 * discriminant_ratio:rich + 0.5 * class_mahalanobis"
     )
     # With this many references, the neighbours reach past the one most similar person.
     neighbours = {"k": 15, "max_references": 2500}

@@ -31,6 +31,8 @@ _BASE: dict[str, Any] = {
     "whole_s": 0.0,  # A recording up to this long is judged whole, as one repetition.
     "min_label_share": 0.8,  # Of a window's samples, for it to take an activity's label.
     "ignore": ("null",),  # Activities that are never learnt; `*` matches any text.
+    # `auto` learns the time between the labels as none of the activities; a path adds recordings.
+    "background": "off",
     "encoder": {"name": "slim_cnn"},  # `none` trains no network.
     "head": {"name": "softmax"},
     "normalise": "sensor",  # Or `channel`, `none`.

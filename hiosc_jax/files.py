@@ -2,7 +2,9 @@
 
 import contextlib
 import hashlib
+import itertools
 import json
+import logging
 import math
 import os
 import shutil
@@ -25,6 +27,8 @@ from hiosc_jax.paths import (
     is_address,
     upload,
 )
+
+logger = logging.getLogger(__name__)
 
 # Spreadsheets run a cell that starts with one of these as a formula.
 _FORMULA_START = ("=", "+", "-", "@", "\t", "\r")
@@ -104,6 +108,14 @@ def atomic_folder(folder: PathLike, replaces: Sequence[str] = ()) -> Iterator[Pa
             entry.rename(path / entry.name)
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+def set_aside(table: Path) -> None:
+    """Renames a table that the user has edited, so that new output does not replace it."""
+    names = (f"{table.stem}.edited{n if n > 1 else ''}.csv" for n in itertools.count(1))
+    kept = next(table.parent / name for name in names if not (table.parent / name).exists())
+    table.rename(kept)
+    logger.warning(f"{table} was edited, so it is kept as {kept}.")
 
 
 def file_sha256(path: Path) -> bytes:

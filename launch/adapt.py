@@ -12,8 +12,8 @@ from absl import flags as absl_flags
 from hiosc_jax.errors import InputError
 from hiosc_jax.paths import absolute
 
-from .data_flags import define_data_flags
-from .model_flags import define_model_flag, load_model, pieces_for
+from .data_flags import chosen_background, define_background_flag, define_data_flags
+from .model_flags import define_model_flag, load_model, pieces_for, sensors_for
 from .runtime import start_jax
 
 
@@ -23,6 +23,7 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
         "out", None, "The model folder to write.", required=True, flag_values=flags
     )
     absl_flags.DEFINE_bool("overwrite", False, "Replaces a model in --out.", flag_values=flags)
+    define_background_flag(flags, "auto, unless the model was trained with off")
     define_data_flags(flags)
 
 
@@ -36,6 +37,8 @@ def run(flags: absl_flags.FlagValues) -> None:
 
     check_model_destination(flags.out, flags.overwrite)
     model = load_model(flags)
-    adapted = model.adapt(pieces_for(model, flags))
+    adapted = model.adapt(
+        pieces_for(model, flags), background=chosen_background(flags, **sensors_for(model))
+    )
     adapted.save(flags.out, overwrite=flags.overwrite)
     print(f"{adapted}\nSaved to {flags.out}")

@@ -4,6 +4,8 @@ from typing import Any
 
 from absl import flags as absl_flags
 
+from hiosc_jax.errors import InputError
+
 _TEXT_OPTIONS = {
     "acc_unit": "Unit of acceleration: m/s^2, g, mg, or one count's worth, such as 1/256g.",
     "gyro_unit": "Unit of angular rate: rad/s, deg/s, or one count's worth, such as 0.061deg/s.",
@@ -59,6 +61,32 @@ def define_data_flags(flags: absl_flags.FlagValues) -> None:
     absl_flags.DEFINE_integer(
         "skip_rows", None, "Lines to skip at the top of each table.", flag_values=flags
     )
+
+
+def define_background_flag(flags: absl_flags.FlagValues, fallback: str) -> None:
+    absl_flags.DEFINE_multi_string(
+        "background",
+        None,
+        "What shows none of the activities. auto is the time that is unlabelled or `null` in "
+        "recordings that have labels, and off learns none. A path, which may be repeated, adds "
+        f"recordings of ordinary life to auto. By default {fallback}.",
+        flag_values=flags,
+    )
+
+
+def chosen_background(flags: absl_flags.FlagValues, **options: Any) -> Any:
+    """The library's `background`. Recordings are read as --data is, but without its labels."""
+    from hiosc_jax.data.life import AUTO, OFF, read_with_pattern
+
+    if not flags.background:
+        return None
+    paths = [value for value in flags.background if value not in (AUTO, OFF)]
+    if OFF in flags.background and set(flags.background) != {OFF}:
+        raise InputError("--background is both off and not. Pass off alone, or drop it.")
+    options |= read_options(flags)
+    for name in ("labels", "only_labels"):
+        options.pop(name, None)
+    return read_with_pattern(paths, options) if paths else flags.background[0]
 
 
 def read_options(flags: absl_flags.FlagValues) -> dict[str, Any]:

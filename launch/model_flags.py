@@ -27,14 +27,19 @@ def load_model(flags: absl_flags.FlagValues) -> "Recognizer":
     return load(flags.model, **own_parts(load_config(flags.config)) if flags.config else {})
 
 
-def pieces_for(model: "Recognizer", flags: absl_flags.FlagValues) -> Iterator["Recording"]:
-    """Reads --data. Readers leave magnetometers out unless asked, so it asks if they are needed."""
+def sensors_for(model: "Recognizer") -> dict[str, list[str]]:
+    """Readers leave magnetometers out unless asked, so this option asks if they are needed."""
     from hiosc_jax.data.channels import sensors_of
-    from hiosc_jax.data.sources import read_pieces
 
     sensors = sensors_of(model.channels)
-    asked = {"sensors": [s.name for s in sensors]} if any(s.kind == "mag" for s in sensors) else {}
-    return read_pieces(flags.data, **{**asked, **read_options(flags)})
+    return {"sensors": [s.name for s in sensors]} if any(s.kind == "mag" for s in sensors) else {}
+
+
+def pieces_for(model: "Recognizer", flags: absl_flags.FlagValues) -> Iterator["Recording"]:
+    """Reads --data."""
+    from hiosc_jax.data.sources import read_pieces
+
+    return read_pieces(flags.data, **{**sensors_for(model), **read_options(flags)})
 
 
 def flags_to_repeat(flags: absl_flags.FlagValues) -> list[str]:

@@ -7,7 +7,7 @@ from absl import flags as absl_flags
 
 from hiosc_jax.errors import InputError
 
-from .data_flags import define_data_flags, read_options
+from .data_flags import chosen_background, define_background_flag, define_data_flags, read_options
 from .recipe_flags import chosen_overrides, define_false_alarm_flag, define_recipe_flags
 
 if TYPE_CHECKING:
@@ -43,6 +43,10 @@ _PRINTED_BY_TIME = [
     *("time_named", "time_false_alarm_rate", "time_catch_rate"),
     *("bout_catch_rate", "false_bouts_per_hour"),
 ]
+_PRINTED_NAMING = [
+    *("time_precision", "background_named", "bouts_found", "false_named_bouts_per_hour"),
+    *("unknown_called_new", "background_called_new"),
+]
 
 
 def define_evaluation_flags(flags: absl_flags.FlagValues) -> None:
@@ -56,12 +60,14 @@ def define_evaluation_flags(flags: absl_flags.FlagValues) -> None:
     absl_flags.DEFINE_bool(
         "by_time",
         None,
-        "Also judges the bouts by time: on uncut recordings, or on days stitched from cut ones.",
+        "Also judges the bouts by time: on uncut recordings, or on days stitched from cut ones. "
+        "By default on if the data has a background to learn.",
         flag_values=flags,
     )
     absl_flags.DEFINE_string(
         "pretrained", None, "A folder from `pretrain`, or a published .mdl file.", flag_values=flags
     )
+    define_background_flag(flags, "the recipe's, which for `default` is auto")
     define_false_alarm_flag(flags, "0.05")
     define_recipe_flags(flags)
     flags["config"].help += " Several, as a,b, are compared."
@@ -88,6 +94,7 @@ def evaluation_arguments(flags: absl_flags.FlagValues) -> dict[str, Any]:
         "config": flags.config if Path(flags.config).is_file() else split_names(flags.config),
         # The other options of `read` describe the layout of --data alone.
         "unknown_data": read_pieces(other, sensors=flags.sensors) if other else None,
+        "background": chosen_background(flags),
         "seeds": _seeds(flags),
         "overrides": chosen_overrides(flags),
     }
@@ -99,7 +106,8 @@ def _duration(seconds: float) -> str:
 
 
 def print_outcome(table: "pd.DataFrame", flags: absl_flags.FlagValues) -> None:
-    from hiosc_jax.evaluation.results import METHOD, mean_by_method
+    from hiosc_jax.evaluation.results import METHOD, mean_by_method, naming_by_activity
+    from hiosc_jax.timeline.naming import figures_text
 
     def show(shown: "pd.DataFrame") -> None:
         print(shown.to_string(float_format="{:.3f}".format, na_rep="-"), end="\n\n")
@@ -119,6 +127,11 @@ def print_outcome(table: "pd.DataFrame", flags: absl_flags.FlagValues) -> None:
     if "judged_on" in table:
         print(f"By time, on {', '.join(table.judged_on.dropna().unique())}")
         show(means[_PRINTED_BY_TIME].dropna(how="all").dropna(axis=1, how="all"))
+    if "time_precision" in table:
+        show(means[_PRINTED_NAMING].dropna(how="all").dropna(axis=1, how="all"))
+        if table["config"].nunique() == 1:
+            by_activity = naming_by_activity(table).groupby("activity", sort=False).mean()
+            print(figures_text(by_activity.rename_axis(None)), end="\n\n")
     if failed := len(
         table[table.status == "failed"].groupby(["config", "unknown", "fold", "seed"])
     ):

@@ -8,7 +8,7 @@ Example:
 
 from absl import flags as absl_flags
 
-from .data_flags import define_data_flags, read_options
+from .data_flags import chosen_background, define_background_flag, define_data_flags, read_options
 from .recipe_flags import chosen_config, define_false_alarm_flag, define_recipe_flags
 from .runtime import start_jax
 
@@ -30,6 +30,7 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
     absl_flags.DEFINE_bool(
         "freeze", None, "Keeps the pretrained encoder as it is.", flag_values=flags
     )
+    define_background_flag(flags, "the recipe's, which for `default` is auto")
     define_false_alarm_flag(flags, "0.05")
     define_recipe_flags(flags)
     define_data_flags(flags)
@@ -40,6 +41,7 @@ def run(flags: absl_flags.FlagValues) -> None:
     start_jax()
     from hiosc_jax.data.sources import read_pieces
     from hiosc_jax.fitting.api import fit_to_folder
+    from hiosc_jax.report.text import training_text
 
     model = fit_to_folder(
         read_pieces(flags.data, **read_options(flags)),
@@ -48,5 +50,6 @@ def run(flags: absl_flags.FlagValues) -> None:
         config=config,
         seed=flags.seed,
         unknown=flags.unknown,
+        background=chosen_background(flags),
     )
-    print(f"{model}\nSaved to {flags.out}")
+    print(training_text(model, flags.out))

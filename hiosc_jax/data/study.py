@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import hashlib
 import pickle
 import tempfile
 import weakref
@@ -58,6 +59,14 @@ class Study:
             return held
         self._file.seek(held)
         return pickle.load(self._file)
+
+    @functools.cached_property
+    def checksum(self) -> str:
+        """Of the samples and labels, to tell whether stored work belongs to this data."""
+        digest = hashlib.sha256(self.spans.to_csv().encode())
+        for piece in self:
+            digest.update(piece.values.tobytes())
+        return digest.hexdigest()[:16]
 
     def __iter__(self) -> Iterator[Recording]:
         return (self._piece(held) for _, held in self._held)

@@ -9,6 +9,7 @@ import jax
 import pandas as pd
 
 from hiosc_jax.config import ConfigLike, given
+from hiosc_jax.data.life import OFF, background_setting
 from hiosc_jax.errors import InputError
 from hiosc_jax.evaluation.cases import list_cases
 from hiosc_jax.evaluation.manifest import FORMAT_VERSION, describe
@@ -28,6 +29,7 @@ def evaluate(
     protocol: str | None = None,
     unknown: str | Iterable[str] | None = None,
     unknown_data: Any = None,
+    background: Any = None,
     encoder: Any = None,
     scorer: Any = None,
     test_subjects: str | Iterable[str | int] | None = None,
@@ -56,13 +58,15 @@ def evaluate(
       unknown: Activities that are unknown together; `*` matches any text. Under `leave_one_out`
         they take turns, and with `unknown_data` they are picked from it.
       unknown_data: Other recordings with the same channels, all of which are unknown.
+      background: As for `fit`. A test person's time is never learnt.
       encoder: Your own Flax module, as for `fit`.
       scorer: Your own unknown scorer, as for `fit`.
       test_subjects: The people to test on, instead of folds.
       folds: How many subject folds, or `subjects` to leave each out in turn.
       only_folds: Which of them to run, counted from 0.
       seeds: How many seeds, or a list of them.
-      by_time: Also judges the bouts of whole recordings, which adds the `time_` columns.
+      by_time: Also judges the bouts of whole recordings, which adds the `time_` columns. By
+        default it does so if the data has a background, and that is learnt or was turned off.
       enrol_s: Also measures `adapt` with so many seconds of each activity; a row for each value.
       overrides: Settings that win over every recipe and grid, such as `{"train.epochs": 3}`.
       quick: Shrinks training, the protocol and the grid to a check of the set-up.
@@ -78,8 +82,9 @@ def evaluate(
         check_writable_folder(out)
     elif jax.process_count() > 1:
         raise InputError("Several hosts meet in a folder that they share. Pass it as `out`.")
+    setting, life = background_setting(background)
     chosen = protocol_overrides(
-        {**(overrides or {}), **given(encoder=encoder, scorer=scorer)},
+        {**(overrides or {}), **setting, **given(encoder=encoder, scorer=scorer)},
         has_other_data=unknown_data is not None,
         kind=protocol,
         unknown=unknown,
@@ -97,7 +102,10 @@ def evaluate(
         if out is not None and not overwrite and (stored := Store(out).earlier_manifest()):
             variants = as_stored(variants, config, chosen, stored["configs"])
             version = stored["format_version"]
-        cases, notes = list_cases(recordings, variants, unknown_data, quick)
+        minds_background = "background" in chosen or any(
+            v.config.background != OFF for v in variants
+        )
+        cases, notes = list_cases(recordings, variants, unknown_data, quick, life, minds_background)
         manifest = describe(cases, notes) | {"format_version": version}
         announce(cases)
         store = Store(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)

@@ -1,17 +1,19 @@
 """Judges a fitted run's bouts on the test people's whole recordings."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
+from hiosc_jax.data.background import background_spans, territory
 from hiosc_jax.data.recording import Recording
-from hiosc_jax.data.stretches import LabelLog
+from hiosc_jax.data.stretches import LabelLog, overlap_s
 from hiosc_jax.evaluation.cases import Case
 from hiosc_jax.evaluation.days import is_precut, stitched_days
 from hiosc_jax.recognizer.labelling import Labeller
 from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.timeline.agreement import agreement
-from hiosc_jax.timeline.bouts import join_bouts
+from hiosc_jax.timeline.bouts import KIND, NEW, join_bouts
+from hiosc_jax.timeline.naming import naming_figures, tally
 
 # Each column of the results, and its field of `Agreement`.
 TIME_METRICS = {
@@ -23,11 +25,16 @@ TIME_METRICS = {
     "known_s": "known_s",
     "unknown_s": "unknown_s",
 }
+NAMING_METRICS = (
+    *("time_precision", "background_named", "bouts_found", "false_named_bouts_per_hour"),
+    *("unknown_called_new", "background_called_new", "background_s"),
+)
 
 
 def tested_spans(case: Case) -> pd.DataFrame:
-    """The study's spans in the test people's recordings."""
+    """The study's spans in the test people's recordings, of those that have labels."""
     spans = case.study.spans
+    spans = spans[spans["recording"].isin(spans.loc[spans["activity"] != "", "recording"])]
     tested = spans["recording"].isin(case.windows.spans(case.fold.test)["recording"])
     return spans[tested | spans["subject"].isin(case.fold.subjects)]
 
@@ -41,10 +48,43 @@ def arranged(case: Case, pieces: Iterable[Recording]) -> tuple[Iterable[Recordin
     return pieces, "uncut recordings"
 
 
+def naming_metrics(
+    bouts: pd.DataFrame, truth: pd.DataFrame, classes: Sequence[str], unknown: Sequence[str]
+) -> dict[str, float]:
+    """`NAMING_METRICS`, and each class's own figures as `time_precision:CLASS` and so on."""
+    background = background_spans(truth, [*classes, *unknown])
+    withheld = truth[truth["activity"].isin(unknown)]
+    labelled = truth[truth["activity"].isin([*classes, *unknown])]
+    counts = tally(bouts, labelled, background, classes)
+    figures, new = naming_figures(counts), bouts[bouts[KIND] == NEW]
+
+    def share_called_new(spans: pd.DataFrame) -> float:
+        seconds = overlap_s(spans, bouts).sum()
+        return float(overlap_s(spans, new).sum() / seconds) if seconds else float("nan")
+
+    return {
+        **figures.iloc[0].drop("time_named").to_dict(),
+        "unknown_called_new": share_called_new(withheld),
+        "background_called_new": share_called_new(background),
+        "background_s": float(counts["background_s"].max()),
+        **{f"{figure}:{name}": figures.at[name, figure] for figure in figures for name in classes},
+    }
+
+
 def time_metrics(case: Case, model: Recognizer) -> dict[str, float | str]:
-    unseen = case.study.within(tested_spans(case), case.windows.spans(case.fold.train))
-    (pieces, kind), log = arranged(case, unseen), LabelLog()
+    windows, fold = case.windows, case.fold
+    trained_on = windows.spans(fold.train)
+    if model.background is not None:
+        trained_on = pd.concat([trained_on, territory(windows, fold.train, fold.test)])
+    (pieces, kind), log = (
+        arranged(case, case.study.within(tested_spans(case), trained_on)),
+        LabelLog(),
+    )
     blocks = Labeller(model, model.false_alarm_rate, quiet=True).label(log.watch(pieces))
     bouts = join_bouts([block.bouts for block in blocks if block.bouts is not None])
     figures = agreement(bouts, log.table(), model.classes, case.unknown.withheld)._asdict()
-    return {"judged_on": kind} | {name: figures[field] for name, field in TIME_METRICS.items()}
+    return {
+        "judged_on": kind,
+        **{name: figures[field] for name, field in TIME_METRICS.items()},
+        **naming_metrics(bouts, log.table(), model.classes, case.unknown.withheld),
+    }

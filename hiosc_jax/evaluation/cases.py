@@ -10,6 +10,8 @@ from typing import Any, cast
 import numpy as np
 from ml_collections import ConfigDict
 
+from hiosc_jax.data.background import background_spans, has_enough
+from hiosc_jax.data.life import read_life
 from hiosc_jax.data.recording import Recording, natural_key
 from hiosc_jax.data.sources import read_pieces
 from hiosc_jax.data.study import Study
@@ -60,6 +62,7 @@ class Case:
     unknown: Unknown
     fold: Fold
     seed: int
+    life: Study | None
 
     @property
     def key(self) -> dict[str, Any]:
@@ -81,11 +84,21 @@ class Case:
         windows, config = self.windows, self.config
         left_out = windows.class_indices(self.unknown.withheld) + ignored_classes(windows, config)
         rows = thinned(windows, self.fold.train, left_out, self.protocol, self.seed)
-        study = self.study if self.protocol.by_time or self.protocol.enrol_s else None
         try:
-            return plan_run(windows, config, rows, self.unknown.withheld, self.seed, study)
+            run = plan_run(
+                windows,
+                config,
+                rows,
+                self.unknown.withheld,
+                self.seed,
+                self.study,
+                self.life,
+                self.fold.subjects,
+            )
         except InputError as error:
             return error
+        needs_bouts = self.protocol.by_time or self.protocol.enrol_s or run.background
+        return run if needs_bouts else dataclasses.replace(run, study=None)
 
 
 def _noise(windows: WindowSet, protocol: Protocol) -> Iterator[Recording]:
@@ -199,6 +212,7 @@ def _cases_of(
     subjects: Sequence[str],
     other_data: Any,
     quick: bool,
+    life: Study | None,
 ) -> tuple[list[Case], list[str]]:
     named = protocol.unknown if protocol.kind == "named" else ()
     _, usual = cuts(variant.config, named)
@@ -219,7 +233,7 @@ def _cases_of(
             fold = make_folds(windows, protocol, subjects)[0][place]
             unknown = _foreign(windows, protocol, other_data) if unknown.foreign else unknown
         cases += [
-            Case(variant, config, protocol, cuts.study, windows, unknown, fold, seed)
+            Case(variant, config, protocol, cuts.study, windows, unknown, fold, seed, life)
             for seed in seeds
         ]
     # One run that cannot be planned is an empty cell, but all of a config's is a mistake.
@@ -228,10 +242,30 @@ def _cases_of(
     return cases, notes
 
 
+def _by_time_if_needed(protocol: Protocol, config: ConfigDict, cuts: _Cuts) -> Protocol:
+    """Figures by window pass over the background, so data that has one is judged by time too."""
+    if protocol.level != "window" or protocol.kind in ("noise", "other_data"):
+        return protocol
+    window_s = cuts(config, protocol.unknown if protocol.kind == "named" else ())[0].window_s
+    if not has_enough(background_spans(cuts.study.spans), window_s):
+        return protocol
+    return dataclasses.replace(protocol, by_time=True)
+
+
 def list_cases(
-    recordings: Any, variants: Sequence[Variant], other_data: Any = None, quick: bool = False
+    recordings: Any,
+    variants: Sequence[Variant],
+    other_data: Any = None,
+    quick: bool = False,
+    life: Any = None,
+    minds_background: bool = False,
 ) -> tuple[list[Case], list[str]]:
-    """Every run, and caveats. Runs that cut the same windows share them."""
+    """Every run, and caveats. Runs that cut the same windows share them.
+
+    Args:
+      life: Recordings of ordinary life, for the background.
+      minds_background: Whether data with a background is judged by time, unless a recipe says no.
+    """
     protocols = [read_protocol(variant.config, other_data is not None) for variant in variants]
     merges = {p.merge: variant.config for p, variant in zip(protocols, variants, strict=True)}
     recordings = list(read_pieces(recordings)) if len(merges) > 1 else recordings
@@ -251,8 +285,19 @@ def list_cases(
         named.update(*(cut.study.spans.query("activity != ''")["subject"] for cut in cuts.values()))
     subjects = sorted(named - {""}, key=natural_key)
     cases, caveats = [], []
+    lives: dict[str, Study | None] = {}
     for variant, protocol in zip(variants, protocols, strict=True):
-        own, notes = _cases_of(variant, protocol, cuts[protocol.merge], subjects, other_data, quick)
+        config, cut = variant.config, cuts[protocol.merge]
+        if config.background not in lives:
+            memory_mb = config.compute.memory_mb / 4
+            lives[config.background] = read_life(
+                config.background, life, cut.study.channels, memory_mb
+            )
+        if minds_background and "by_time" not in config.protocol:
+            protocol = _by_time_if_needed(protocol, config, cut)
+        own, notes = _cases_of(
+            variant, protocol, cut, subjects, other_data, quick, lives[config.background]
+        )
         cases += own
         caveats += notes
     if quick:

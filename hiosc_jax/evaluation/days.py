@@ -13,7 +13,8 @@ _STRETCHES_AN_ACTIVITY = 2
 
 
 def is_precut(spans: pd.DataFrame) -> bool:
-    """Whether nearly all the time in a study's `spans` is in recordings of one label throughout."""
+    """Whether nearly all of the recordings that have labels, by time, have one throughout."""
+    spans = spans[spans["recording"].isin(spans.loc[spans["activity"] != "", "recording"])]
     single = spans.groupby("recording")["activity"].transform("nunique") == 1
     return bool(np.average(single, weights=spans["end"] - spans["start"] + 1e-9) > 0.9)
 

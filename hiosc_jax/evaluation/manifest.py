@@ -86,6 +86,7 @@ def _config_entry(cases: Sequence[Case]) -> dict[str, Any]:
         "scorers": scorer_names(first.variant.config),
         "data": _data(first.windows),
         "unknown_data": _data(foreign[0]) if foreign else None,
+        "background_data": first.life and first.life.checksum,
         "files": _files_named(settings),
         _CODE: _own_code(first.variant.config),
         "test_subjects": {case.fold.number: case.fold.subjects for case in cases},

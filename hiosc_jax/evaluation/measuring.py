@@ -71,8 +71,12 @@ def _judged_chunk(
         "confidence": verdicts.probs.max(1),
     }
     for name, detector in _detectors(model).items():
-        columns[SCORE + name] = scores = detector.scores(evidence, model.tree, verdicts.probs)
-        columns[P_VALUE + name] = p_values(scores, detector.calibration_scores)
+        if detector is model.detector:  # The model's own verdicts include its background.
+            scores, p_value = verdicts.unknown_score, verdicts.p_value
+        else:
+            scores = detector.scores(evidence, model.tree, verdicts.probs)
+            p_value = p_values(scores, detector.calibration_scores)
+        columns[SCORE + name], columns[P_VALUE + name] = scores, p_value
     return pd.DataFrame(columns)
 
 

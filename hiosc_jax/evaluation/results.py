@@ -9,11 +9,12 @@ import pandas as pd
 
 from hiosc_jax.errors import InputError
 from hiosc_jax.evaluation.adaptation import ADAPTATION_METRICS
-from hiosc_jax.evaluation.by_time import TIME_METRICS
+from hiosc_jax.evaluation.by_time import NAMING_METRICS, TIME_METRICS
 from hiosc_jax.evaluation.measuring import P_VALUE, SCORE
 from hiosc_jax.evaluation.significance import compare_scorers
 from hiosc_jax.evaluation.store import Store
 from hiosc_jax.files import PathLike
+from hiosc_jax.timeline.naming import FIGURE_TITLES
 
 METHOD = ["config", "scorer"]
 KEYS = [*METHOD, "unknown", "fold", "seed"]
@@ -42,7 +43,7 @@ _RUN = ["config", "unknown", "fold", "seed"]
 
 
 def metrics_in(results: pd.DataFrame) -> list[str]:
-    optional = (*TIME_METRICS, *ADAPTATION_METRICS, *_OTHERS)
+    optional = (*TIME_METRICS, *NAMING_METRICS, *ADAPTATION_METRICS, *_OTHERS)
     return METRICS + [name for name in optional if name in results]
 
 
@@ -50,6 +51,19 @@ def mean_by_method(results: pd.DataFrame) -> pd.DataFrame:
     """Each config and scorer's metrics: the mean over seeds, then over unknowns and folds."""
     cells = results.groupby([*METHOD, "unknown", "fold"], sort=False)[metrics_in(results)].mean()
     return cells.groupby(METHOD, sort=False).mean()
+
+
+def naming_by_activity(results: pd.DataFrame) -> pd.DataFrame:
+    """The figures of `FIGURE_TITLES` for each `config, activity`: their means in each `fold`."""
+    columns = [name for name in results if name.partition(":")[0] in FIGURE_TITLES and ":" in name]
+    folds = results.groupby(["config", "fold"], sort=False)[columns].mean()
+    rows: dict[tuple, dict[str, float]] = {}
+    for (config, fold), means in folds.iterrows():
+        for column, value in means.dropna().items():
+            figure, _, activity = column.partition(":")
+            rows.setdefault((config, activity, fold), {})[figure] = value
+    index = pd.MultiIndex.from_tuples(rows, names=["config", "activity", "fold"])
+    return pd.DataFrame(rows.values(), index, list(FIGURE_TITLES)).dropna(axis=1, how="all")
 
 
 def unadapted(results: pd.DataFrame) -> pd.DataFrame:
@@ -81,9 +95,17 @@ class Evaluation:
         grid = {key: None for entry in self.manifest["configs"].values() for key in entry["grid"]}
         each_class = sorted(name for name in table if name.startswith("f1:"))
         asked = (*TIME_METRICS, "judged_on", "enrol_s", *ADAPTATION_METRICS, *_OTHERS)
-        by_time = [name for name in asked if name in table]
-        table = table.reindex(columns=[*KEYS, *grid, *METRICS, *_ABOUT, *each_class, *by_time])
-        return table.astype(dict.fromkeys(metrics_in(table) + each_class, float))
+        by_time = [name for name in (*asked, *NAMING_METRICS) if name in table]
+        naming = [
+            name
+            for figure in FIGURE_TITLES
+            for name in sorted(table)
+            if name.startswith(f"{figure}:")
+        ]
+        table = table.reindex(
+            columns=[*KEYS, *grid, *METRICS, *_ABOUT, *each_class, *by_time, *naming]
+        )
+        return table.astype(dict.fromkeys(metrics_in(table) + each_class + naming, float))
 
     @property
     def notes(self) -> list[str]:

@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from hiosc_jax.config import ConfigLike, given, load_config
+from hiosc_jax.data.life import background_setting, read_life
 from hiosc_jax.data.sources import read_pieces
 from hiosc_jax.errors import InputError
 from hiosc_jax.files import PathLike
+from hiosc_jax.fitting.background_time import background_line
 from hiosc_jax.fitting.engine import fit_runs
 from hiosc_jax.fitting.planning import Run, plan_run
 from hiosc_jax.fitting.windowing import as_study, choose_windows, cut_study, left_out_lines, without
@@ -44,6 +46,7 @@ def fit(
     seed: int = 0,
     *,
     unknown: str | Iterable[str] = (),
+    background: Any = None,
     encoder: Any = None,
     scorer: Any = None,
     window_s: float | None = None,
@@ -58,6 +61,9 @@ def fit(
       config: A recipe's name or file, or the result of `load_config`.
       seed: The same seed, data and machine give the same model.
       unknown: Activities to leave out.
+      background: What shows none of the activities. `auto`, which `default` has, is the time that
+        is unlabelled or `null` in recordings that have labels, and `off` learns none. Anything that
+        `read` takes adds recordings of ordinary life to `auto`.
       encoder: Your own Flax module, from `[batch, time, channels]` to `[batch, features]`.
       scorer: Your own unknown scorer, such as one of scikit-learn's outlier detectors.
       window_s: Overrides the recipe's window length; `default` takes its own from the labels.
@@ -66,15 +72,20 @@ def fit(
       progress: Whether to show progress bars.
     """
     chosen = given(window_s=window_s, false_alarm_rate=false_alarm_rate)
-    config = load_config(config, chosen | given(encoder=encoder, scorer=scorer))
+    setting, life = background_setting(background)
+    config = load_config(config, chosen | setting | given(encoder=encoder, scorer=scorer))
     study, unknown = as_study(read_pieces(recordings), config), split_names(unknown)
     config, choice = choose_windows(study, config, without(study.spans, (*config.ignore, *unknown)))
     if choice:
         logger.info(choice)
     windows = cut_study(study, config, unknown=unknown)
-    for line in left_out_lines(study, windows, unknown, config):
+    life = read_life(config.background, life, study.channels, config.compute.memory_mb / 4)
+    run = plan_run(windows, config, unknown=unknown, seed=seed, study=study, life=life)
+    if line := background_line(run.background, study, life, config):
+        logger.info(line)
+    learnt = run.background[0].background if run.background else study.spans[:0]
+    for line in left_out_lines(study, windows, unknown, config, learnt):
         logger.warning(line)
-    run = plan_run(windows, config, unknown=unknown, seed=seed, study=study)
     if workdir is None:
         return fit_run(run, None, progress)
     with saving_on_sigterm():

@@ -10,6 +10,7 @@ import numpy as np
 
 from hiosc_jax.errors import InputError
 from hiosc_jax.fitting.assembly import assemble
+from hiosc_jax.fitting.background import learn_background
 from hiosc_jax.fitting.calibration import calibrate_bouts
 from hiosc_jax.fitting.planning import Run
 from hiosc_jax.fitting.trees import find_trees
@@ -39,13 +40,28 @@ def trainer_for(
     return Trainer(placement, first.windows, first.config, workdir, progress)
 
 
-def _model(
-    run: Run, tree: Tree | InputError, trained: Sequence[Trained]
+def _with_background(model: Recognizer, run: Run, progress: bool) -> Recognizer:
+    learnt = learn_background(run, progress)
+    folds = zip(model.fold_models, learnt.by_fold, strict=True)
+    return dataclasses.replace(
+        model,
+        background=learnt.final,
+        suggested_labels=learnt.suggested_labels,
+        fold_models=tuple(dataclasses.replace(fold, background=own) for fold, own in folds),
+    )
+
+
+def finished_model(
+    run: Run, tree: Tree | InputError, trained: Sequence[Trained], progress: bool = False
 ) -> Recognizer | InputError:
+    """The recognizer around a run's trained members, or the error that stopped it."""
     if isinstance(tree, InputError):
         return tree
     try:
-        model = calibrate_bouts(assemble(run, tree, trained), run)
+        model = assemble(run, tree, trained)
+        if run.background:
+            model = _with_background(model, run, progress)
+        model = calibrate_bouts(model, run)
     except InputError as error:
         return error
     return dataclasses.replace(model, fold_models=())
@@ -74,4 +90,7 @@ def fit_runs(
             members = [run.members(tree) if isinstance(tree, Tree) else [] for run, tree in pairs]
             trained = trainer.train(learner, sum(members, [])) if trainer and learner else iter(())
             for (run, tree), own in zip(pairs, members, strict=True):
-                yield run, _model(run, tree, list(itertools.islice(trained, len(own))))
+                yield (
+                    run,
+                    finished_model(run, tree, list(itertools.islice(trained, len(own))), progress),
+                )

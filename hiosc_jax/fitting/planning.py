@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 from ml_collections import ConfigDict
 
+from hiosc_jax.data.background import is_null
 from hiosc_jax.data.features import FEATURE_KINDS
+from hiosc_jax.data.life import OFF
 from hiosc_jax.data.mirroring import find_mirror
 from hiosc_jax.data.recording import UNLABELLED
 from hiosc_jax.data.splits import Split, holdout_splits, thin_classes
@@ -16,6 +18,7 @@ from hiosc_jax.data.study import Study
 from hiosc_jax.data.window_set import Mirror, WindowSet, matches
 from hiosc_jax.data.windows import MIN_SAMPLES, WindowSpec
 from hiosc_jax.errors import InputError, check_choice, listed
+from hiosc_jax.fitting.background_time import Source, background_sources
 from hiosc_jax.hierarchy import Tree
 from hiosc_jax.models.network import build_network
 from hiosc_jax.recognizer.terms import Term, resolve_term
@@ -46,6 +49,7 @@ class Run:
       learner: None if the recipe has no network.
       lengths: The window length in samples of each member of a split; None is the whole window.
       terms: Those of the recipe's scorer and of the scorers to compare, by their text.
+      background: Where it learns the background; nothing if it does not.
     """
 
     windows: WindowSet
@@ -65,6 +69,7 @@ class Run:
     terms: dict[str, Term]
     start: Start | None
     mirror: Mirror | None
+    background: tuple[Source, ...]
 
     @property
     def learning_rows(self) -> np.ndarray:
@@ -160,8 +165,13 @@ def plan_run(
     unknown: Sequence[str] = (),
     seed: int = 0,
     study: Study | None = None,
+    life: Study | None = None,
+    tested: Sequence[str] = (),
 ) -> Run:
-    """By default on all of `windows`. Raises `InputError` for anything that would fail later on."""
+    """By default on all of `windows`. Raises `InputError` for anything that would fail later on.
+
+    `life` has further recordings for the background, in which the `tested` people have no part.
+    """
     config = with_pretrained(recipe)
     _check_choices(config)
     if not 0 <= seed < 2**32:
@@ -197,7 +207,13 @@ def plan_run(
             "calibrate on, so the threshold goes by the other activities, and more of a new "
             "person's time in these will be flagged. Record more people doing them."
         )
+    background: tuple[Source, ...] = ()
+    if study is not None and config.background != OFF:
+        background = background_sources(
+            windows, config, study, life, rows=rows, offered=offered, unknown=unknown, tested=tested
+        )
     ignored = set(ignored_classes(windows, config)) - set(windows.class_indices(unknown))
+    ignored -= {k for k in ignored if background and is_null(windows.classes[k])}
     if left_out := [windows.classes[k] for k in sorted(ignored)]:
         caveats.append(f"Did not learn {listed(left_out)}; --config.ignore= would keep it.")
     network = (
@@ -217,8 +233,19 @@ def plan_run(
     pretrained = load_pretrained(recipe)
     start = pretrained.start(windows.channels, config.train.freeze_encoder) if pretrained else None
     return Run(
-        *(windows, config, offered, tuple(unknown), seed, study),
-        *(classes, rows, labels, splits, caveats, thin),
+        windows=windows,
+        config=config,
+        offered=offered,
+        unknown=tuple(unknown),
+        seed=seed,
+        study=study,
+        classes=classes,
+        rows=rows,
+        labels=labels,
+        splits=splits,
+        caveats=caveats,
+        thin=thin,
+        background=background,
         learner=Learner.from_config(config, network, windows.spec.length) if network else None,
         lengths=_member_lengths(config, windows.spec),
         terms=terms,

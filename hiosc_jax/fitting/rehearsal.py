@@ -7,19 +7,18 @@ import numpy as np
 import pandas as pd
 
 from hiosc_jax.data.enrolment import split_for_enrolment
-from hiosc_jax.data.splits import Split, balanced_sample
+from hiosc_jax.data.splits import balanced_sample
 from hiosc_jax.data.stretches import overlap_s
 from hiosc_jax.data.study import Study
 from hiosc_jax.data.window_set import WindowSet
+from hiosc_jax.fitting.held_out import HeldOutTime, pooled
 from hiosc_jax.fitting.planning import Run
 from hiosc_jax.recognizer.adapting import as_examples, example_windows
-from hiosc_jax.recognizer.core import WindowModel
-from hiosc_jax.recognizer.passages import Passages
+from hiosc_jax.recognizer.core import Assessment, WindowModel
 from hiosc_jax.recognizer.wearer import MATCHED_QUANTILES, Examples, Wearer, Yardstick
-from hiosc_jax.scoring.calibration import class_offsets, pooled_scores
+from hiosc_jax.scoring.calibration import class_offsets
 from hiosc_jax.scoring.personal import Space
-from hiosc_jax.timeline.moments import Rule, Scored
-from hiosc_jax.timeline.table import Verdicts
+from hiosc_jax.timeline.moments import Rule
 
 # How long the examples of each activity last, in windows. The first sets the units.
 _ENROLLED_WINDOWS = (3, 1, 8)
@@ -27,28 +26,6 @@ _SPACE_WINDOWS = 2500
 _MOST_PEOPLE_A_FOLD = 8
 # Half, since the examples themselves already say much of what is usual for a class.
 _CLASS_OFFSET_SHARE = 0.5
-
-
-class HeldOutTime(NamedTuple):
-    """A fold's model, the `known` spans that it never saw, and its verdicts on their passages."""
-
-    model: WindowModel
-    split: Split
-    known: pd.DataFrame
-    passages: Passages
-    verdicts: Verdicts
-
-    def known_moments(
-        self, rule: Rule, scores: np.ndarray, spans: pd.DataFrame, rows: np.ndarray | None = None
-    ) -> pd.DataFrame:
-        """`subject` and `score` of each moment in `spans`, from the `scores` of some windows."""
-        found = self.passages.moments(rule, scores, np.zeros((len(scores), 0)), rows)
-        start_s, end_s, score, _ = Scored.join(list(found.values()))
-        names = np.repeat(np.array(list(found), object), [len(own.score) for own in found.values()])
-        table = pd.DataFrame({"recording": names, "start": start_s, "end": end_s, "score": score})
-        table = table[overlap_s(table, spans) > (end_s - start_s) / 2]
-        subjects = dict(zip(spans["recording"], spans["subject"], strict=True))
-        return table.assign(subject=table["recording"].map(subjects))
 
 
 class _Trial(NamedTuple):
@@ -71,7 +48,7 @@ class _Trial(NamedTuple):
     def raw_scores(self, stick: Yardstick) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each window's nearest class, and its two raw scores."""
         wearer = Wearer(stick._replace(space=self.space), self.examples)
-        distances, scores = wearer.distances(self.places), self.fold.verdicts.unknown_score
+        distances, scores = wearer.distances(self.places), self.fold.assessment.score
         return distances.argmin(1), *wearer.raw_scores(distances, scores[self.rows])
 
 
@@ -114,7 +91,7 @@ def _units(stick: Yardstick, trials: Sequence[_Trial]) -> Yardstick:
         for t in trials
         for k in np.unique(t.labels[t.labels >= 0])
     ]
-    scores = np.concatenate([t.fold.verdicts.unknown_score[t.rows][t.labels >= 0] for t in trials])
+    scores = np.concatenate([t.fold.assessment.score[t.rows][t.labels >= 0] for t in trials])
     distances = np.concatenate(own)
     stick = stick._replace(
         usual=np.stack([distances.mean(0), distances.std(0).clip(0.05)]),
@@ -135,17 +112,21 @@ def _quantiles(stick: Yardstick, trials: Sequence[_Trial], rule: Rule) -> np.nda
     """`[2, quantiles]` of the later moments' raw scores."""
     parts: tuple[list, list] = [], []
     for trial in trials:
+        fold, blank = trial.fold, np.empty((len(trial.rows), 0))
         for own, raw in zip(parts, trial.raw_scores(stick)[1:], strict=True):
-            own.append(trial.fold.known_moments(rule, raw, trial.later, trial.rows))
-    tables = map(pd.concat, parts)
-    pooled = [pooled_scores(t["score"].to_numpy(), pd.factorize(t["subject"])[0]) for t in tables]
-    return np.quantile(pooled, MATCHED_QUANTILES, axis=1).T
+            assessment = Assessment(raw, blank, fold.assessment.background[trial.rows], blank)
+            stretches = fold.passages.stretches(rule, assessment, trial.rows)
+            own.append(fold.moments_in(stretches, trial.later))
+    return np.stack([np.quantile(pooled(pd.concat(own)), MATCHED_QUANTILES) for own in parts])
 
 
 def fit_yardstick(
-    model: WindowModel, folds: Sequence[HeldOutTime], study: Study, run: Run
+    model: WindowModel, folds: Sequence[HeldOutTime], study: Study, run: Run, plain: np.ndarray
 ) -> Yardstick | None:
-    """None if no held-out person did an activity for long enough to have examples and more."""
+    """None if no held-out person did an activity for long enough to have examples and more.
+
+    `plain` has the scores of held-out known moments, without the background.
+    """
     mirror = np.array(run.mirror or np.ones(len(model.channels)), np.float32)
     spaces = [_space(run.windows, fold.split.train) for fold in folds]
     by_length: dict[float, list[_Trial]] = {}
@@ -170,9 +151,12 @@ def fit_yardstick(
         class_offsets=np.zeros(len(model.classes)),
         enrolled_s=np.array(sorted(by_length)),
         quantiles=blank,
-        targets=np.quantile(model.judge(1).calibration_scores, MATCHED_QUANTILES),
+        targets=np.quantile(plain, MATCHED_QUANTILES),
         mirror=mirror,
     )
-    stick, rule = _units(stick, next(iter(by_length.values()))), model.rule._replace(spread=1.0)
+    stick, rule = (
+        _units(stick, next(iter(by_length.values()))),
+        model.plain_rule._replace(spread=1.0),
+    )
     quantiles = [_quantiles(stick, by_length[seconds], rule) for seconds in sorted(by_length)]
     return stick._replace(quantiles=np.stack(quantiles))

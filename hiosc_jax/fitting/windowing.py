@@ -139,12 +139,17 @@ def _amount(seconds: float, total_s: float) -> str:
 
 
 def left_out_lines(
-    study: Study, windows: WindowSet, unknown: Sequence[str], config: ConfigDict
+    study: Study,
+    windows: WindowSet,
+    unknown: Sequence[str],
+    config: ConfigDict,
+    background: pd.DataFrame,
 ) -> list[str]:
-    """How much of the signal lies in no training window, and why."""
+    """How much of the signal lies in no training window and is no learnt `background`, and why."""
     rows = known_rows(windows, np.arange(len(windows)), unknown, config)
     spans = study.spans.assign(seconds=study.spans["end"] - study.spans["start"])
     spans["lost_s"] = spans["seconds"] - overlap_s(spans, windows.spans(rows))
+    spans.loc[background.index, "lost_s"] = 0.0
     is_asked = spans["activity"].isin(matching(spans, unknown))
     is_ignored = spans["activity"].isin(matching(spans, config.ignore))
     is_brief = spans["seconds"] < windows.spec.window_s

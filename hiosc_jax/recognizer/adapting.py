@@ -4,13 +4,15 @@ import dataclasses
 import logging
 import re
 from collections.abc import Iterable, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from hiosc_jax.data.background import background_spans, has_enough
 from hiosc_jax.data.enrolment import clips_of
+from hiosc_jax.data.life import AUTO, OFF, background_setting, life_spans, read_life
 from hiosc_jax.data.recording import Recording, natural_key
 from hiosc_jax.data.rotations import turn_text
 from hiosc_jax.data.splits import evenly_kept
@@ -19,6 +21,7 @@ from hiosc_jax.data.window_set import matches
 from hiosc_jax.data.windows import cut_windows
 from hiosc_jax.errors import InputError, listed
 from hiosc_jax.recognizer.core import WindowModel
+from hiosc_jax.recognizer.own_background import with_own_background
 from hiosc_jax.recognizer.profile import InputMonitor
 from hiosc_jax.recognizer.turning import find_turn
 from hiosc_jax.recognizer.wearer import MATCHED_QUANTILES, Examples, Wearer, Yardstick
@@ -84,9 +87,12 @@ def as_examples(
     )
 
 
-def _usable_spans(model: WindowModel, study: Study) -> pd.DataFrame:
+def _usable_spans(
+    model: WindowModel, study: Study, background: pd.DataFrame | None
+) -> pd.DataFrame:
+    """The labelled spans that are to be learnt. With some `background`, there need be none."""
     spans = study.spans[study.spans["activity"] != ""]
-    if spans.empty:
+    if spans.empty and background is None:
         raise InputError(
             "The data has no activity labels to adapt with. Add an `activity` column, or pass "
             "--labels or --path_pattern."
@@ -96,6 +102,7 @@ def _usable_spans(model: WindowModel, study: Study) -> pd.DataFrame:
             f"The data is of {len(people)} people ({listed(people, 6)}), but a model adapts to "
             "one. Pass one person's recordings, or learn from all of them with `hiosc train`."
         )
+    spans = spans if background is None else spans.drop(background.index, errors="ignore")
     if piped := [name for name in spans["activity"].unique() if "|" in name]:
         raise InputError(f"The activity {piped[0]!r} holds `|`, which our output uses. Rename it.")
     idle = [
@@ -107,7 +114,7 @@ def _usable_spans(model: WindowModel, study: Study) -> pd.DataFrame:
             or any(matches(name, str(pattern)) for pattern in model.config.ignore)
         )
     ]
-    if len(idle) == spans["activity"].nunique():
+    if len(idle) == spans["activity"].nunique() and background is None:
         raise InputError(f"The only labels are {listed(idle)}. Give each activity its real name.")
     if idle:
         logger.warning(f"Did not learn {listed(idle)}: give an activity its real name to teach it.")
@@ -184,7 +191,7 @@ def _thinned(labels: np.ndarray) -> np.ndarray:
 def _joined(earlier: Examples | None, examples: Examples) -> Examples:
     """Both, thinned evenly so that a model's size and speed stay bounded."""
     if earlier is not None:
-        later = examples._replace(spans=examples.spans + earlier.spans.max() + 1)
+        later = examples._replace(spans=examples.spans + earlier.spans.max(initial=0) + 1)
         examples = Examples(*map(np.concatenate, zip(earlier, later, strict=True)))
     return examples.take(_thinned(examples.labels))
 
@@ -215,12 +222,7 @@ def with_examples(model: _Model, table: pd.DataFrame, values: np.ndarray) -> _Mo
     return dataclasses.replace(model, wearer=wearer)
 
 
-def adapted(model: _Model, pieces: Iterable[Recording]) -> _Model:
-    """See `Recognizer.adapt`."""
-    study = Study(
-        (piece.select(model.channels) for piece in pieces), model.config.compute.memory_mb
-    )
-    spans = _usable_spans(model, study)
+def _with_activities(model: _Model, study: Study, spans: pd.DataFrame) -> _Model:
     table, values = example_windows(model, study, spans)
     _check_amounts(model, spans, table)
     monitor = InputMonitor(model.profile, model.channels, model.rate_hz, quiet=False)
@@ -238,3 +240,42 @@ def adapted(model: _Model, pieces: Iterable[Recording]) -> _Model:
         logger.warning(_UNCALIBRATED)
         return dataclasses.replace(result, notes=(*model.notes, _UNCALIBRATED))
     return result
+
+
+def _with_wearer(model: _Model) -> _Model:
+    """`model`, with a wearer who has given no example of an activity if it has none yet."""
+    if model.wearer is not None:
+        return model
+    if (stick := model.yardstick) is None:
+        raise InputError(
+            "This model stored nothing on how one person's movements vary, so it cannot adapt to "
+            "background alone. Label an activity too, or train it again."
+        )
+    copies = 2 if stick.mirror.min() < 0 else 1
+    examples = Examples(
+        places=np.empty((0, copies, stick.space.dimensions)),
+        labels=np.empty(0, int),
+        scores=np.empty(0),
+        probs=np.empty((0, len(model.classes))),
+        spans=np.empty((0, 2)),
+    )
+    return dataclasses.replace(model, wearer=Wearer(stick, examples))
+
+
+def adapted(model: _Model, pieces: Iterable[Recording], background: Any = None) -> _Model:
+    """See `Recognizer.adapt`."""
+    memory_mb, (chosen, given) = model.config.compute.memory_mb, background_setting(background)
+    learns = chosen.get("background", model.config.background) != OFF
+    study = Study((piece.select(model.channels) for piece in pieces), memory_mb)
+    life = read_life(AUTO, given, model.channels, memory_mb)
+    between = background_spans(study.spans, model.classes)
+    learns = learns and (life is not None or has_enough(between, model.window_s))
+    spans = _usable_spans(model, study, between if learns else None)
+    result = _with_activities(model, study, spans) if len(spans) else _with_wearer(model)
+    if not learns:
+        return result
+    sources = [(study, between, (between["activity"] != "").to_numpy())]
+    if life is not None:
+        ordinary = life_spans(life, result.classes, model.config.ignore)
+        sources.append((life, ordinary, np.ones(len(ordinary), bool)))
+    return with_own_background(result, sources)

@@ -5,9 +5,11 @@ import functools
 import logging
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import jax
 import numpy as np
+import pandas as pd
 from ml_collections import ConfigDict
 from threadpoolctl import ThreadpoolController
 
@@ -15,6 +17,7 @@ from hiosc_jax.data.channels import LARGEST_SAMPLE
 from hiosc_jax.data.windows import WindowSpec
 from hiosc_jax.errors import InputError
 from hiosc_jax.hierarchy import Tree, stopping_nodes
+from hiosc_jax.recognizer.background import FEATURES, Background
 from hiosc_jax.recognizer.detector import Detector
 from hiosc_jax.recognizer.evidence import Evidence
 from hiosc_jax.recognizer.profile import Profile
@@ -23,7 +26,7 @@ from hiosc_jax.scoring.calibration import check_false_alarm_rate, p_values
 from hiosc_jax.scoring.classifiers import Classifier
 from hiosc_jax.scoring.voting import vote
 from hiosc_jax.timeline.bouts import Judge
-from hiosc_jax.timeline.moments import Rule
+from hiosc_jax.timeline.moments import Rule, Scored, running_median
 from hiosc_jax.timeline.table import Verdicts
 from hiosc_jax.training.inference import Committee, in_batches
 
@@ -54,6 +57,21 @@ def stopped_at(
     )
 
 
+class Assessment(NamedTuple):
+    """What a model makes of some windows, each on its own: the fields of `Scored` but the times.
+
+    The score is the recipe's, and leaves the background out.
+    """
+
+    score: np.ndarray
+    probs: np.ndarray
+    background: np.ndarray
+    features: np.ndarray
+
+    def take(self, rows: np.ndarray) -> "Assessment":
+        return Assessment(*(values[rows] for values in self))
+
+
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class WindowModel:
     """Names known activities and flags the rest.
@@ -68,6 +86,9 @@ class WindowModel:
       person_rates: The share of each held-out person's known time that was flagged, sorted.
       yardstick: What `adapt` needs of the training people.
       wearer: What `adapt` learnt.
+      background: What it learnt of the time between the labels, if anything.
+      held_out: The `figures` of its folds' bouts, on the people whom each had held out.
+      suggested_labels: Unlabelled stretches of the training data that look like an activity.
     """
 
     config: ConfigDict
@@ -86,6 +107,9 @@ class WindowModel:
     person_rates: tuple[float, ...] = ()
     yardstick: Yardstick | None = None
     wearer: Wearer | None = None
+    background: Background | None = None
+    held_out: pd.DataFrame | None = None
+    suggested_labels: pd.DataFrame | None = None
     # For calibration and evaluation alone, and not saved.
     fold_models: tuple["WindowModel", ...] = ()
     compared: Mapping[str, Detector] = dataclasses.field(default_factory=dict)
@@ -127,19 +151,57 @@ class WindowModel:
         return self.config.false_alarm_rate
 
     @property
-    def rule(self) -> Rule:
+    def plain_rule(self) -> Rule:
+        """How moments follow from the recipe's score alone."""
         tick_s = self.spec.tick_s
         # A recipe that raises alarms is after brief events, which smoothing would remove.
         reach = 0 if self.config.alarm_gap_s else round(self.window_s / tick_s)
         return Rule(tick_s, reach, self.detector.spread)
+
+    @property
+    def rule(self) -> Rule:
+        """How moments follow from windows, with all that the model knows of the background."""
+        plain = self.plain_rule
+        if self.background is not None:
+            reach = self.background.lookahead(self.spec, plain) - plain.reach
+            return plain._replace(revise=self._with_background, revision_reach=reach)
+        return plain._replace(revise=self._with_background) if self.knows_background else plain
+
+    @property
+    def knows_background(self) -> bool:
+        """Whether training or adapting showed it any."""
+        return self.background is not None or bool(self.wearer and len(self.wearer.background))
+
+    @property
+    def window_scores(self) -> np.ndarray:
+        """Those of held-out people's known windows, sorted."""
+        scores = None if self.background is None else self.background.window_scores
+        return self.detector.calibration_scores if scores is None else scores
+
+    def _with_background(self, moments: Scored) -> Scored:
+        plain = self.plain_rule
+        wearers = running_median(moments.background, plain.reach // 2)
+        if self.background is not None:
+            moments = self.background.revised(self.background.tracks(moments, self.spec, plain))
+        known_scores = self.judge(self.false_alarm_rate).calibration_scores
+        return moments._replace(
+            score=np.maximum(moments.score, self._as_scores(wearers, known_scores)),
+            background=wearers
+            if self.background is None
+            else np.maximum(wearers, moments.background),
+        )
+
+    def _as_scores(self, likeness: np.ndarray, known_scores: np.ndarray) -> np.ndarray:
+        """Puts a likeness to the wearer's own background at the threshold where it is 0."""
+        threshold = known_scores[int((1 - self.false_alarm_rate) * len(known_scores))]
+        return threshold + self.detector.spread * likeness
 
     def judge(self, false_alarm_rate: float) -> Judge:
         def resembles(probs: np.ndarray) -> np.ndarray:
             nodes = self.stopping_nodes(probs) if len(probs) else np.empty(0, int)
             return np.array(self.tree.node_names, object)[nodes]
 
-        own = self.moment_scores
-        scores = self.detector.calibration_scores if own is None else own
+        scores = self.window_scores if self.moment_scores is None else self.moment_scores
         return Judge(self.classes, scores, false_alarm_rate, resembles)
 
     def predict_windows(self, windows: np.ndarray) -> Verdicts:
@@ -151,17 +213,21 @@ class WindowModel:
                 f"The windows have shape {windows.shape}, but must be finite numbers of shape "
                 f"[batch, {expected[0]}, {expected[1]}]. `predict` takes recordings of any length."
             )
+        return self.verdicts_of(self.assess_windows(windows))
+
+    def assess_windows(self, windows: np.ndarray) -> Assessment:
+        """`assess` for any number of valid windows."""
         chunks = np.split(windows, range(_CHUNK_WINDOWS, len(windows), _CHUNK_WINDOWS))
         if len(chunks) == 1:
-            return self.verdicts(self.evidence(windows))
+            return self.assess(self.evidence(windows))
         # NumPy keeps to one core but lets another thread run, with which BLAS's own would fight.
         with _blas().limit(limits=1), ThreadPoolExecutor(_THREADS) as pool:
-            parts = list(pool.map(lambda chunk: self.verdicts(self.evidence(chunk)), chunks))
-        return Verdicts(*map(np.concatenate, zip(*parts, strict=True)))
+            parts = list(pool.map(lambda chunk: self.assess(self.evidence(chunk)), chunks))
+        return Assessment(*map(np.concatenate, zip(*parts, strict=True)))
 
     def checked_rate(self, false_alarm_rate: float | None) -> float:
         rate = self.false_alarm_rate if false_alarm_rate is None else false_alarm_rate
-        count = len(self.detector.calibration_scores)
+        count = len(self.window_scores)
         if check_false_alarm_rate(rate) < 1 / (count + 1):
             logger.warning(
                 f"No window can be flagged at a false-alarm rate of {rate:g}, as the model was "
@@ -174,16 +240,30 @@ class WindowModel:
         windows = windows.clip(-LARGEST_SAMPLE, LARGEST_SAMPLE)
         return Evidence.of_array(windows, self.channels, self.rate_hz, self.committees)
 
-    def verdicts(self, evidence: Evidence) -> Verdicts:
+    def assess(self, evidence: Evidence) -> Assessment:
         probs = vote(
             evidence.votes(self.classifier, self.config.classifier.features), self.vote_weights
         )
         scores = self.detector.scores(evidence, self.trained_tree, probs)
+        likeness = np.full(len(scores), -np.inf)
         if self.wearer is not None:
             space = self.wearer.yardstick.space
             places = space.place(evidence.values("rich"), evidence.values("levels"))
-            probs, scores = self.wearer.revise(places, probs, scores)
-        p_value = p_values(scores, self.detector.calibration_scores)
+            probs, scores, likeness = self.wearer.revise(places, probs, scores)
+        features = (
+            evidence.values("+".join(FEATURES)) if self.background else np.empty((len(scores), 0))
+        )
+        return Assessment(scores, probs, likeness, features)
+
+    def verdicts(self, evidence: Evidence) -> Verdicts:
+        return self.verdicts_of(self.assess(evidence))
+
+    def verdicts_of(self, assessment: Assessment) -> Verdicts:
+        scores, probs, likeness, features = assessment
+        if self.background is not None:
+            scores = self.background.window_score(features, probs, scores)
+        scores = np.maximum(scores, self._as_scores(likeness, self.window_scores))
+        p_value = p_values(scores, self.window_scores)
         return Verdicts(probs, scores, p_value, self.stopping_nodes(probs))
 
     @functools.cached_property

@@ -157,9 +157,11 @@ class Labeller:
         if valid.any():
             if (checked := valid & windows.listed).any():
                 self.monitor.check_windows(windows.recording, values[checked])
-            verdicts = model.predict_windows(values[valid])
+            assessment = model.assess_windows(values[valid])
+            if checked.any():
+                verdicts = model.verdicts_of(assessment.take(windows.listed[valid]))
             spans = windows.start_s[valid], windows.end_s[valid]
-            scored = Scored(*spans, verdicts.unknown_score, verdicts.probs)
+            scored = Scored(*spans, *assessment)
             self.longest_s = max(self.longest_s, np.max(spans[1] - spans[0]))
         moments, bouts = scored.take(slice(0)), None
         if self._dense:

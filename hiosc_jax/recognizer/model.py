@@ -93,7 +93,7 @@ class Recognizer(WindowModel):
         rate = self.checked_rate(false_alarm_rate)
         return Stream(self, rate_hz or self.profile.rate_hz, rate, turn, bouts)
 
-    def adapt(self, recordings: Any) -> "Recognizer":
+    def adapt(self, recordings: Any, *, background: Any = None) -> "Recognizer":
         """A new model, fitted to the wearer of a few labelled recordings; this one is unchanged.
 
         Half a minute of an activity is enough. One that the model does not know becomes a class.
@@ -101,8 +101,10 @@ class Recognizer(WindowModel):
 
         Args:
           recordings: What `read` returns, or anything that it takes.
+          background: As for `fit`, but the wearer's own. By default it is `off` if the recipe's
+            is, and else `auto`.
         """
-        return adapted(self, read_pieces(recordings))
+        return adapted(self, read_pieces(recordings), background)
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
         """Writes a model folder, whole or not at all."""
@@ -126,17 +128,20 @@ class Recognizer(WindowModel):
             )
 
     def _examples_text(self, wearer: Wearer) -> str:
-        return ", ".join(
+        parts = [
             f"{self.classes[k]} ({wearer.examples.seconds(k):.0f} s"
             + (", new)" if self.classes[k] in wearer.new_classes else ")")
             for k in np.unique(wearer.examples.labels)
-        )
+        ]
+        if len(wearer.background):
+            parts.append("the wearer's background")
+        return ", ".join(parts)
 
     def _facts(self) -> dict[str, str]:
         windows = f"{self.window_s:g} s every {self.step_s:g} s at {self.rate_hz:g} Hz"
         if self.spec.whole_s:
             windows += f"; a recording of up to {self.spec.whole_s:g} s is judged whole"
-        alarms = f", calibrated on {len(self.detector.calibration_scores)} held-out windows"
+        alarms = f", calibrated on {len(self.window_scores)} held-out windows"
         if len(rates := self.person_rates) > 1:
             alarms = (
                 f" of known time; the {len(rates)} held-out people got from {rates[0]:.1%} to "
@@ -145,6 +150,11 @@ class Recognizer(WindowModel):
         return {
             "recipe": self.recipe,
             "activities": ", ".join(self.classes),
+            **(
+                {"background": f"learnt from {self.background.seconds / 60:.1f} min"}
+                if self.background
+                else {}
+            ),
             "channels": ", ".join(self.channels),
             "windows": windows,
             "networks": str(sum(len(committee.members) for committee in self.committees)),

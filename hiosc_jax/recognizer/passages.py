@@ -7,9 +7,12 @@ import pandas as pd
 
 from hiosc_jax.data.recording import Recording
 from hiosc_jax.data.windows import cut_windows
-from hiosc_jax.recognizer.core import WindowModel
+from hiosc_jax.recognizer.core import Assessment, WindowModel
 from hiosc_jax.timeline.bouts import BoutFinder, join_bouts
-from hiosc_jax.timeline.moments import MomentFinder, Rule, Scored
+from hiosc_jax.timeline.moments import Rule, Scored, moments_of
+
+# Unbroken stretches of moments, each with the name of its recording.
+Stretches = list[tuple[str, Scored]]
 
 
 class Passages:
@@ -30,20 +33,30 @@ class Passages:
         self.spans = pd.DataFrame({"recording": names, "start": start_s, "end": end_s})
         self.evidence = model.evidence(values)
 
-    def moments(
-        self, rule: Rule, scores: np.ndarray, probs: np.ndarray, rows: np.ndarray | None = None
-    ) -> dict[str, Scored]:
-        """Each recording's moments, from the scores and probabilities of the windows in `rows`."""
+    def stretches(
+        self, rule: Rule, assessment: Assessment, rows: np.ndarray | None = None
+    ) -> Stretches:
+        """The moments of the windows in `rows`."""
         spans = self.spans if rows is None else self.spans.iloc[rows]
-        scored = Scored(spans["start"].to_numpy(), spans["end"].to_numpy(), scores, probs)
-        return {
-            str(name): MomentFinder(rule, probs.shape[1]).push(scored.take(own), np.inf)
+        windows = Scored(spans["start"].to_numpy(), spans["end"].to_numpy(), *assessment)
+        return [
+            (str(name), moments)
             for name, own in spans.groupby("recording").indices.items()
-        }
+            for moments in moments_of(windows.take(own), rule)
+        ]
 
     def bouts(self, model: WindowModel) -> pd.DataFrame:
         """As `predict_bouts` with `turn="off"`, for the same model or an adapted one."""
-        verdicts, judge = model.verdicts(self.evidence), model.judge(model.false_alarm_rate)
-        found = self.moments(model.rule, verdicts.unknown_score, verdicts.probs)
-        parts = [BoutFinder(judge, name, None).push(own, np.inf) for name, own in found.items()]
-        return join_bouts([part for part in parts if part is not None])
+        return bouts_in(self.stretches(model.rule, model.assess(self.evidence)), model)
+
+
+def bouts_in(stretches: Stretches, model: WindowModel) -> pd.DataFrame:
+    """The bouts of `Passages.stretches`, at the model's own false-alarm rate."""
+    judge, by_recording = model.judge(model.false_alarm_rate), dict[str, list[Scored]]()
+    for name, moments in stretches:
+        by_recording.setdefault(name, []).append(moments)
+    parts = [
+        BoutFinder(judge, name, None).push(Scored.join(own), np.inf)
+        for name, own in by_recording.items()
+    ]
+    return join_bouts([part for part in parts if part is not None])

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 from flax.errors import FlaxError
 from flax.traverse_util import flatten_dict, unflatten_dict
 from ml_collections import ConfigDict
@@ -15,11 +16,20 @@ from hiosc_jax.config import config_from, load_config, own_parts
 from hiosc_jax.data.channels import units_of
 from hiosc_jax.data.windows import WindowSpec
 from hiosc_jax.errors import InputError
-from hiosc_jax.files import PathLike, atomic_folder, check_writable_folder, file_sha256, write_json
+from hiosc_jax.files import (
+    PathLike,
+    atomic_folder,
+    check_writable_folder,
+    file_sha256,
+    set_aside,
+    write_csv,
+    write_json,
+)
 from hiosc_jax.hierarchy import Tree
 from hiosc_jax.models.network import CONSTANTS, build_network, options_of
 from hiosc_jax.own_code import OWN, described
 from hiosc_jax.paths import as_path, is_half_written, on_disk
+from hiosc_jax.recognizer.background import Background
 from hiosc_jax.recognizer.core import WindowModel
 from hiosc_jax.recognizer.detector import Detector, Part
 from hiosc_jax.recognizer.profile import Profile
@@ -34,8 +44,9 @@ from hiosc_jax.training.inference import Committee
 from hiosc_jax.training.members import CurvePoint, Trained
 
 _Model = TypeVar("_Model", bound=WindowModel)
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _MANIFEST, _CHECKPOINT, _ARRAYS = "model.json", "checkpoint", "scorers.npz"
+SUGGESTIONS = "suggested_labels.csv"
 _WEARER_FACTS = ("new_classes", "beside", "calibrated")
 _REMEDY = "Restore it from a copy, or train it again."
 
@@ -92,6 +103,8 @@ def _manifest(model: WindowModel) -> dict[str, Any]:
         "class_offsets": model.detector.offsets,
         "person_rates": model.person_rates,
         "wearer": model.wearer and {name: getattr(model.wearer, name) for name in _WEARER_FACTS},
+        "background": model.background and model.background.facts(),
+        "held_out": None if model.held_out is None else model.held_out.to_dict("index"),
         "seed": model.seed,
         "notes": model.notes,
         "config": _resolved_config(model),
@@ -135,6 +148,9 @@ def save(model: WindowModel, folder: PathLike, overwrite: bool) -> None:
         arrays["probe"] = _probe(model)
     if model.wearer:
         arrays["examples"] = model.wearer.examples._asdict()
+        arrays["own_background"] = model.wearer.background
+    if model.background:
+        arrays["background"] = model.background.arrays()
     for n, part in enumerate(model.detector.parts):
         for fold, scorer in enumerate(part.term.scorers):
             arrays[f"term{n}_{fold}"] = scorer.state()
@@ -146,13 +162,18 @@ def save(model: WindowModel, folder: PathLike, overwrite: bool) -> None:
         for fold, committee in enumerate(model.committees)
         for n, member in enumerate(committee.members)
     }
-    with atomic_folder(path, replaces=[_CHECKPOINT]) as scratch:
+    with atomic_folder(path, replaces=[_CHECKPOINT, SUGGESTIONS]) as scratch:
         if weights:
             save_arrays(scratch / _CHECKPOINT, unflatten_dict(flatten_dict(weights)))
         np.savez(scratch / _ARRAYS, **flatten_dict(arrays, sep="/"))
         files = sorted(file for file in scratch.rglob("*") if file.is_file())
         digests = {file.relative_to(scratch).as_posix(): file_sha256(file).hex() for file in files}
-        write_json(scratch / _MANIFEST, {**_manifest(model), "sha256": digests}, described)
+        manifest = _manifest(model) | {"sha256": digests}
+        if model.suggested_labels is not None and len(model.suggested_labels):
+            # It is there to be edited, so the model does not depend on it.
+            write_csv(scratch / SUGGESTIONS, model.suggested_labels)
+            manifest["suggestions_sha256"] = file_sha256(scratch / SUGGESTIONS).hex()
+        write_json(scratch / _MANIFEST, manifest, described)
         try:
             restore(WindowModel, scratch, own_parts(model.config))
         except (InputError, OSError) as error:
@@ -160,6 +181,19 @@ def save(model: WindowModel, folder: PathLike, overwrite: bool) -> None:
                 f"The model was not saved, since it could not be read back; {folder} is as it "
                 f"was. {error}"
             ) from error
+        if _is_edited(path / SUGGESTIONS):
+            set_aside(path / SUGGESTIONS)
+
+
+def _is_edited(suggestions: Path) -> bool:
+    """Whether the file is there, and other than the model beside it left it."""
+    if not suggestions.is_file():
+        return False
+    try:
+        written = json.loads(suggestions.with_name(_MANIFEST).read_bytes())["suggestions_sha256"]
+    except (OSError, ValueError, KeyError, TypeError):
+        return True
+    return written != file_sha256(suggestions).hex()
 
 
 def _read_manifest(path: Path) -> dict[str, Any]:
@@ -182,6 +216,8 @@ def _read_manifest(path: Path) -> dict[str, Any]:
     if manifest["format_version"] == 1:
         manifest |= {"shortest_s": 0.0, "whole_s": 0.0, "person_rates": [], "wearer": None}
         manifest["class_offsets"] = [0.0] * len(manifest["classes"])
+    if manifest["format_version"] <= 2:
+        manifest |= {"background": None, "held_out": None}
     return manifest
 
 
@@ -245,6 +281,7 @@ def _adaptation(facts: dict[str, Any] | None, arrays: dict[str, Any]) -> dict[st
         return {"yardstick": stick}
     new_classes, beside, calibrated = (facts[name] for name in _WEARER_FACTS)
     wearer = Wearer(stick, Examples(**arrays["examples"]), (*new_classes,), (*beside,), calibrated)
+    wearer = wearer._replace(background=arrays.get("own_background", wearer.background))
     return {"yardstick": stick if calibrated else None, "wearer": wearer}
 
 
@@ -280,6 +317,10 @@ def _restore(kind: type[_Model], path: Path, handed: dict[str, Any]) -> _Model:
         seed=manifest["seed"],
         moment_scores=arrays.get("moment_scores"),
         person_rates=tuple(manifest["person_rates"]),
+        background=manifest["background"]
+        and Background.restored(manifest["background"], arrays["background"]),
+        held_out=manifest["held_out"]
+        and pd.DataFrame.from_dict(manifest["held_out"], "index", dtype=float),
         **_adaptation(manifest["wearer"], arrays),
     )
     if "probe" in arrays and not _gives(model, arrays["probe"]):

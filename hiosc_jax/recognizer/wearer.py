@@ -28,6 +28,9 @@ _PROBABILITY_FLOOR = 1e-4
 _LIKENESS = 0.3
 # Examples with an ordinary score this many standard deviations up are as good as a new activity.
 _ALIEN = 4.0
+# A window is the wearer's background if it is within this distance of an example of that, and
+# nearer to it by this margin than to any activity. Both are in standard deviations.
+_BACKGROUND_REACH, _BACKGROUND_MARGIN = 2.0, 1.0
 
 
 class Yardstick(NamedTuple):
@@ -105,6 +108,7 @@ class Wearer(NamedTuple):
       new_classes: Those that follow the trained ones.
       beside: For each, the node of the tree as it then stood that became its sibling.
       calibrated: Whether the yardstick comes from held-out people, or else from the examples.
+      background: `[n, dimensions]`, the places of examples of the wearer's own background.
     """
 
     yardstick: Yardstick
@@ -112,6 +116,7 @@ class Wearer(NamedTuple):
     new_classes: tuple[str, ...] = ()
     beside: tuple[int, ...] = ()
     calibrated: bool = True
+    background: np.ndarray = np.empty((0, 0))
 
     def distances(self, places: np.ndarray) -> np.ndarray:
         """`[n, classes]` in standard deviations; infinite for a class without examples."""
@@ -149,9 +154,17 @@ class Wearer(NamedTuple):
 
     def revise(
         self, places: np.ndarray, probs: np.ndarray, scores: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The ordinary `[n, trained classes]` probabilities and `[n]` scores, for this wearer."""
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The ordinary `[n, trained classes]` probabilities and `[n]` scores, for this wearer.
+
+        It also returns each window's likeness to the wearer's background, above 0 if it is that.
+        """
         stick, examples, trained = self.yardstick, self.examples, probs.shape[1]
+        stand_in = (
+            _STAND_IN_DISTANCE + (scores - stick.ordinary[0]) / stick.ordinary[1] * _STAND_IN_SLOPE
+        )
+        if not len(examples.labels):
+            return probs, scores, self._likeness(places, stand_in[:, None])
         distances = self.distances(places)
         enrolled, nearest = np.isfinite(distances[0]), distances.argmin(1)
         # A class is also likely if the window and its examples get the same ordinary name.
@@ -159,9 +172,6 @@ class Wearer(NamedTuple):
         for label in np.flatnonzero(enrolled):
             priors[:, label] = probs @ examples.probs[examples.labels == label].mean(0)
         priors[:, :trained] = np.maximum(_LIKENESS * priors[:, :trained], probs)
-        stand_in = (
-            _STAND_IN_DISTANCE + (scores - stick.ordinary[0]) / stick.ordinary[1] * _STAND_IN_SLOPE
-        )
         if enrolled[:trained].any():
             # Being far from its examples makes a window unknown, and not some other activity.
             excess = (distances[:, :trained].min(1) - stand_in).clip(0)
@@ -178,4 +188,11 @@ class Wearer(NamedTuple):
             if not (self.calibrated or is_new):
                 personal[rows] = np.minimum(personal[rows], scores[rows])
         share = revised @ enrolled
-        return revised, share * personal + (1 - share) * scores
+        return revised, share * personal + (1 - share) * scores, self._likeness(places, costs)
+
+    def _likeness(self, places: np.ndarray, costs: np.ndarray) -> np.ndarray:
+        if not len(self.background):
+            return np.full(len(places), -np.inf)
+        stick = self.yardstick
+        distance = stick.standardised(stick.space.log_distances(places, self.background).min(1))
+        return np.minimum(costs.min(1) - _BACKGROUND_MARGIN, _BACKGROUND_REACH) - distance

@@ -7,17 +7,18 @@ from typing import Any, TextIO
 import numpy as np
 import pandas as pd
 
+from hiosc_jax.data.background import background_spans
 from hiosc_jax.data.recording import Recording
 from hiosc_jax.data.stretches import LabelLog
 from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.report.envelope import Envelope
 from hiosc_jax.report.strips import MOST_SIGNAL_STRIPS
 from hiosc_jax.report.tiles import Tiles
-from hiosc_jax.timeline.bouts import as_timeline, join_bouts, with_evidence
+from hiosc_jax.timeline.bouts import Judge, as_timeline, join_bouts, with_evidence
 from hiosc_jax.timeline.discovery import Candidate, WindowSample, candidates_in_bouts
 from hiosc_jax.timeline.moments import Scored
 from hiosc_jax.timeline.smoothing import find_bouts
-from hiosc_jax.timeline.table import echo_rows, join_timelines
+from hiosc_jax.timeline.table import Decisions, echo_rows, join_timelines
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Digest:
     Attributes:
       answer: The bouts as a timeline, so with the time that has no data.
       labels: `recording, start, end, activity` of the input's own labels.
+      background: The same of the time between them, and of `null`.
       truth: `[timeline rows]`, each window's own label or "".
       turns: For each recording that was turned back, how.
       examples: Some windows' signal, by their row of the timeline; each candidate's is there.
@@ -36,6 +38,7 @@ class Digest:
     bouts: pd.DataFrame
     answer: pd.DataFrame
     labels: pd.DataFrame
+    background: pd.DataFrame
     truth: np.ndarray
     turns: dict[str, list[str]]
     warnings: list[str]
@@ -43,6 +46,46 @@ class Digest:
     tiles: Tiles
     candidates: list[Candidate]
     examples: dict[int, np.ndarray]
+
+
+class _WaitingWindows:
+    """Holds windows until their moments are final, and so show which may be a candidate's."""
+
+    def __init__(self) -> None:
+        self._recording = ""
+        self._held: list[tuple[int, float, bool, np.ndarray]] = []
+
+    def add(self, first_row: int, block: Decisions) -> None:
+        if block.recording != self._recording:
+            self._recording, self._held = block.recording, []
+        timeline = block.timeline
+        middles_s = ((timeline["start_s"] + timeline["end_s"]) / 2).to_numpy()
+        status = timeline["status"].to_numpy(object)
+        self._held += [
+            (first_row + n, middles_s[n], status[n] == "unknown", block.windows[n])
+            for n in np.flatnonzero(status != "no_data").tolist()
+        ]
+
+    def release(
+        self, block: Decisions, judge: Judge, by_vote: bool
+    ) -> tuple[list[int], list[np.ndarray]]:
+        """The rows and signal of the windows that are centred on a `new` moment of `block`.
+
+        If bouts are found `by_vote`, a window that is unknown by itself counts too.
+        """
+        moments, rows, windows = block.moments, [], []
+        if block.recording != self._recording or not len(moments.score):
+            return [], []
+        flagged = judge.p_values(moments.score) <= judge.false_alarm_rate
+        for row, middle_s, unknown, window in self._held:
+            place = np.searchsorted(moments.end_s, middle_s, "right")
+            if place == len(flagged) or moments.background[place] > 0:
+                continue
+            if flagged[place] or (by_vote and unknown):
+                rows.append(row)
+                windows.append(window)
+        self._held = [entry for entry in self._held if entry[1] >= moments.end_s[-1]]
+        return rows, windows
 
 
 def _outlined(
@@ -70,6 +113,7 @@ def digest_of(
 ) -> Digest:
     """Labels the pieces, and reads them once. `options` go to `model.decisions`."""
     log, sample, judge = LabelLog(), WindowSample(), model.judge(rate)
+    waiting = _WaitingWindows()
     envelopes: dict[str, Envelope] = {}
     tiles = Tiles(model.channels, model.rate_hz)
     moments: dict[str, list[Scored]] = {}
@@ -91,11 +135,9 @@ def digest_of(
         if len(block.timeline):
             rows.append(block.timeline)
             truth.append(block.truth)
-            # Bouts come later than their windows, so keep whatever might lie in an unknown one.
-            scores = block.timeline["unknown_score"].to_numpy()
-            odd = np.flatnonzero(np.isfinite(scores) & (judge.p_values(scores) <= 2 * rate))
-            sample.add(seen + odd, block.windows[odd])
+            waiting.add(seen, block)
             seen += len(block.timeline)
+        sample.add(*waiting.release(block, judge, by_vote=smooth_s is not None))
     timeline, bouts, examples = join_timelines(rows), join_bouts(found), sample.by_row()
     if smooth_s is not None:
         voted = find_bouts(timeline, smooth_s=smooth_s).groupby("recording", sort=False)
@@ -115,6 +157,7 @@ def digest_of(
         bouts,
         as_timeline(bouts, log.ends_s),
         labels[labels["activity"] != ""],
+        background_spans(labels, model.classes),
         np.concatenate(truth),
         {name: list(own) for name, own in turns.items()},
         warnings,

@@ -8,10 +8,18 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from hiosc_jax.evaluation.results import METHOD, main_metric, mean_by_method, unadapted
+from hiosc_jax.evaluation.results import (
+    METHOD,
+    main_metric,
+    mean_by_method,
+    naming_by_activity,
+    unadapted,
+)
 from hiosc_jax.evaluation.significance import compare_scorers
+from hiosc_jax.timeline.naming import FIGURE_TITLES
 
 _ALPHA = 0.05
+_MOST_ACTIVITY_TABLES = 3
 _TITLES = {
     "auroc": "AUROC",
     "macro_f1": "Macro F1",
@@ -33,8 +41,19 @@ _TIME_TITLES = {
     "time_false_alarm_rate": "Known time flagged",
     "time_catch_rate": "Unknown time caught",
     "bout_catch_rate": "Unknown bouts caught",
-    "false_bouts_per_hour": "False bouts an hour",
+    "false_bouts_per_hour": "False alarms an hour",
 }
+_TIME_CAPTION = "Flagged time is not named rightly, and a bout is caught if half of it is."
+_NAMING_TITLES = {
+    **{name: title for name, title in FIGURE_TITLES.items() if name != "time_named"},
+    "unknown_called_new": "Unknown time called new",
+    "background_called_new": "Background called new",
+}
+_NAMING_CAPTION = (
+    "Precision is the share of the time with a name that deserves it, with the background and any "
+    "unknown counted. A bout is found if half of it has its name. A false bout is a named one that "
+    "lies mostly in the background, counted for each hour of that."
+)
 _ADAPTING_TITLES = {
     "unadapted_auroc": "AUROC before",
     "auroc": "AUROC after",
@@ -162,22 +181,38 @@ def _over_folds(values: pd.Series) -> Cell:
     return Cell(_number(values.mean(), digits) + spread + unit * bool(values.count()))
 
 
-def _by_time(results: pd.DataFrame, names: pd.Series) -> ResultTable | None:
+def _by_time(
+    results: pd.DataFrame, names: pd.Series, title: str, titles: dict[str, str], meaning: str
+) -> ResultTable | None:
     judged = results.dropna(subset="judged_on") if "judged_on" in results else results[:0]
     if judged.empty:
         return None
-    columns = [name for name in _TIME_TITLES if judged[name].notna().any()]
+    columns = [name for name in titles if name in judged and judged[name].notna().any()]
     folds = (
         judged.groupby([*METHOD, "fold"], sort=False)[columns].mean().groupby(METHOD, sort=False)
     )
     rows = [(names[method], [_over_folds(own[name]) for name in columns]) for method, own in folds]
     caption = (
         f"Bouts on {' and '.join(judged.judged_on.unique())}: mean ± standard deviation over "
-        "subject folds. Flagged time is not named rightly, and a bout is caught if half of it is."
+        f"subject folds. {meaning}"
     )
-    return ResultTable(
-        "By time", caption, ["Method", *map(_TIME_TITLES.__getitem__, columns)], rows
-    )
+    return ResultTable(title, caption, ["Method", *map(titles.__getitem__, columns)], rows)
+
+
+def _naming_by_activity(results: pd.DataFrame) -> list[ResultTable]:
+    """One table for each config, for the first few."""
+    if "time_precision" not in results:
+        return []
+    figures, tables = naming_by_activity(results), []
+    header = ["Activity", *(FIGURE_TITLES[name] for name in figures)]
+    for config, own in list(figures.groupby("config", sort=False))[:_MOST_ACTIVITY_TABLES]:
+        rows = [
+            (str(activity), [_over_folds(folds[name]) for name in figures])
+            for activity, folds in own.groupby("activity", sort=False)
+        ]
+        caption = f"For {config}, over the runs in which the activity was known."
+        tables.append(ResultTable("Names by activity", caption, header, rows))
+    return tables
 
 
 def _adapting(results: pd.DataFrame) -> ResultTable | None:
@@ -237,7 +272,9 @@ def evaluation_tables(results: pd.DataFrame) -> list[ResultTable]:
     names = with_method(results[METHOD].drop_duplicates()).set_index(METHOD).method
     metric = main_metric(results)
     tables = [
-        _by_time(results, names),
+        _by_time(results, names, "By time", _TIME_TITLES, _TIME_CAPTION),
+        _by_time(results, names, "Names", _NAMING_TITLES, _NAMING_CAPTION),
+        *_naming_by_activity(results),
         adapting,
         _by_unknown(results, metric, names),
         _all_metrics(results, names),

@@ -1,8 +1,6 @@
 """Labels recordings, and writes the files of `hiosc predict`."""
 
-import itertools
 import json
-import logging
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, TextIO
@@ -13,6 +11,7 @@ from hiosc_jax.files import (
     atomic_folder,
     check_writable_folder,
     file_sha256,
+    set_aside,
     write_csv,
     write_json,
 )
@@ -27,8 +26,6 @@ from hiosc_jax.timeline.discovery import candidate_table
 from hiosc_jax.timeline.smoothing import check_smooth_s
 
 __all__ = ["write_prediction"]
-
-logger = logging.getLogger(__name__)
 
 _TABLES = ("bouts.csv", "timeline.csv", "candidates.csv", "alarms.csv")
 
@@ -49,10 +46,7 @@ def set_edits_aside(folder: Path) -> None:
     """Renames the tables that a user has changed, which a new prediction would replace."""
     for table in (folder / name for name in _TABLES):
         if table.is_file() and _is_edited(table):
-            names = (f"{table.stem}.edited{n if n > 1 else ''}.csv" for n in itertools.count(1))
-            kept = next(folder / n for n in names if not (folder / n).exists())
-            table.rename(kept)
-            logger.warning(f"{table} was edited, so it is kept as {kept}.")
+            set_aside(table)
 
 
 def write_prediction(

@@ -7,13 +7,17 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from hiosc_jax.data.background import is_null
 from hiosc_jax.data.stretches import time_covered
 from hiosc_jax.report.envelope import Envelope, Trace
-from hiosc_jax.report.style import UNKNOWN_COLOUR, UNTAUGHT_COLOUR, elapsed_text
+from hiosc_jax.report.style import BACKGROUND_COLOUR, UNKNOWN_COLOUR, UNTAUGHT_COLOUR, elapsed_text
+from hiosc_jax.timeline.bouts import is_background
 from hiosc_jax.timeline.smoothing import activities_of, merge_windows
 
 MOST_SIGNAL_STRIPS = 12
 _DAY_S = 86400
+# No class can have this name, though one may be called `background`.
+_BACKGROUND = "unknown|background"
 _SIGNAL_POINTS = 700
 _MOST_BLOCKS_A_BAND = 400
 _MOST_BLOCKS = 20000
@@ -28,6 +32,11 @@ class StripBlock(NamedTuple):
     end_s: float
     label: str
     colour: str | None
+
+    @property
+    def is_captioned(self) -> bool:
+        """The background and missing data are drawn quietly, without their names."""
+        return self.colour not in (None, BACKGROUND_COLOUR)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -129,8 +138,12 @@ def lay_out(
     recordings = [(str(name), rows) for name, rows in timeline.groupby("recording", sort=False)]
     periods = [(name, rows, *period) for name, rows in recordings for period in _periods(rows)]
     slices = int(np.clip(_MOST_BLOCKS / max(len(periods), 1), 20, _MOST_BLOCKS_A_BAND))
-    decided = {name: merge_windows(rows, activities_of(rows)) for name, rows in recordings}
-    palette = {**colours, "unknown": UNKNOWN_COLOUR}
+    decided = {
+        name: merge_windows(rows, np.where(is_background(rows), _BACKGROUND, activities_of(rows)))
+        for name, rows in recordings
+    }
+    palette = {**colours, "unknown": UNKNOWN_COLOUR, _BACKGROUND: BACKGROUND_COLOUR}
+    titles = {"": "no data", _BACKGROUND: "background"}
     strips: list[Strip] = []
     for name, rows, start_s, end_s, detail in periods:
         edges = np.linspace(start_s, end_s, slices + 1)
@@ -146,14 +159,14 @@ def lay_out(
                 times = edges.repeat(2)[1:-1]
                 traces.append(Trace("unknown", "%", times, 0 * share, share, (UNKNOWN_COLOUR,)))
         predicted = [
-            StripBlock(start, end, label or "no data", palette.get(label))
+            StripBlock(start, end, titles.get(label, label), palette.get(label))
             for start, end, label in _stretches(spans, edges)
         ]
         given = _stretches(_within(labels[name], start_s, end_s), edges) if name in labels else []
         labelled = [
             StripBlock(start, end, label, colours.get(label, UNTAUGHT_COLOUR))
             for start, end, label in given
-            if label
+            if label in colours or (label and not is_null(label))
         ]
         slice_s = float(edges[1] - edges[0]) if sliced else None
         ticks = _ticks(start_s, end_s, _origin(rows))

@@ -9,6 +9,8 @@ RULE = "#c9ced6"
 ACCENT = "#0072b2"
 # No class is as dark, so unknown time stands out in any colour vision and in print.
 UNKNOWN_COLOUR = INK
+# Paler than any class, so that the sets stand out from the rest between them.
+BACKGROUND_COLOUR = "#e9ebef"
 # For the input's own labels of activities that the model was not taught.
 UNTAUGHT_COLOUR = "#596170"
 AXIS_COLOURS = ("#0072b2", "#d9822b", "#7a8594")

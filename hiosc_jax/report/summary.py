@@ -8,6 +8,8 @@ import pandas as pd
 
 import hiosc_jax
 from hiosc_jax.timeline.agreement import agreement
+from hiosc_jax.timeline.bouts import BACKGROUND, NEW, is_background
+from hiosc_jax.timeline.naming import naming_figures, tally
 from hiosc_jax.timeline.smoothing import activities_of, owned_seconds
 
 if TYPE_CHECKING:
@@ -30,22 +32,38 @@ def seconds_by_status(timeline: pd.DataFrame) -> dict[str, float]:
     return {name: round(float(seconds[status == name].sum()), 6) for name in STATUSES}
 
 
+def seconds_by_kind(answer: pd.DataFrame) -> dict[str, float]:
+    """The unknown time that is like the background, and the rest of it."""
+    seconds, background = owned_seconds(answer), is_background(answer)
+    new = (answer["status"] == "unknown").to_numpy() & ~background
+    return {
+        BACKGROUND: round(float(seconds[background].sum()), 6),
+        NEW: round(float(seconds[new].sum()), 6),
+    }
+
+
 def _against_labels(digest: "Digest", classes: Sequence[str]) -> dict[str, Any] | None:
     new = sorted(set(digest.labels["activity"]) - set(classes))
     found = agreement(digest.bouts, digest.labels, classes, new)
     if not found.known_s + found.unknown_s:
         return None
     windows = pd.Series(digest.truth[activities_of(digest.timeline) != ""])
+    labelled = digest.labels.drop(digest.background.index, errors="ignore")
+    counts = tally(digest.bouts, labelled, digest.background, classes)
+    naming = naming_figures(counts).iloc[0]
     shares = {
         "named_correctly": found.named,
         "false_alarms": found.false_alarms,
         "new_flagged": found.caught,
+        "precision": naming["time_precision"],
+        "background_named": naming["background_named"],
     }
     return {
-        **{name: None if np.isnan(share) else round(share, 9) for name, share in shares.items()},
+        **{name: None if np.isnan(share) else round(float(share), 9) for name, share in shares.items()},
         "new_activities": new,
         "known_seconds": round(found.known_s, 6),
         "new_seconds": round(found.unknown_s, 6),
+        "background_seconds": round(float(counts["background_s"].max()), 6),
         "known_windows": int(windows.isin(classes).sum()),
         "new_windows": int(windows.isin(new).sum()),
     }
@@ -78,6 +96,7 @@ def summarise(
         "windows": {"total": len(timeline), **counts},
         "seconds": {"total": round(sum(seconds.values()), 6), **seconds},
         "unknown_share": seconds["unknown"] / (seconds["known"] + seconds["unknown"]),
+        "unknown_kind_seconds": seconds_by_kind(answer),
         "activity_seconds": known | {name: 0.0 for name in model.classes if name not in known},
         "unknown_resembles_seconds": seconds_by(answer, "resembles", "unknown"),
         "candidates": [
@@ -96,6 +115,7 @@ def summarise(
             {
                 "name": name,
                 "seconds": seconds_by_status(rows),
+                "unknown_kind_seconds": seconds_by_kind(rows),
                 "activity_seconds": seconds_by(rows, "activity", "known"),
             }
             for name, rows in answer.groupby("recording", sort=False)

@@ -1,10 +1,32 @@
-"""What `hiosc predict` says when it has finished."""
+"""What `hiosc train` and `hiosc predict` say when they have finished."""
 
+import shlex
 from typing import Any
 
 from hiosc_jax.files import PathLike
 from hiosc_jax.paths import as_path
+from hiosc_jax.recognizer.model import Recognizer
+from hiosc_jax.recognizer.storage import SUGGESTIONS
 from hiosc_jax.report.style import counted
+from hiosc_jax.timeline.naming import figures_text
+
+
+def training_text(model: Recognizer, out: PathLike) -> str:
+    """The model, how it did on the people whom training held out, and any labels to check."""
+    lines = [repr(model)]
+    if model.held_out is not None:
+        heading = (
+            "On held-out data, by one fold's networks at a time (all together do a little better):"
+        )
+        lines += ["", heading, figures_text(model.held_out), ""]
+    if model.suggested_labels is not None and len(model.suggested_labels):
+        count = counted(len(model.suggested_labels), "unlabelled stretch", "unlabelled stretches")
+        file = as_path(out) / SUGGESTIONS
+        lines.append(
+            f"Found {count} like a known activity. If labels were skipped, keep the right rows of "
+            f"{file}, and train again with --labels={shlex.quote(str(file))} added."
+        )
+    return "\n".join([*lines, f"Saved to {out}"])
 
 
 def prediction_text(summary: dict[str, Any], out: PathLike) -> str:
@@ -18,7 +40,11 @@ def prediction_text(summary: dict[str, Any], out: PathLike) -> str:
     minutes = {
         name: seconds / 60 for name, seconds in summary["activity_seconds"].items() if seconds
     }
-    minutes["unknown"] = summary["seconds"]["unknown"] / 60
+    kinds = summary["unknown_kind_seconds"]
+    if kinds["background"]:
+        minutes |= {f"unknown: {kind}": seconds / 60 for kind, seconds in kinds.items()}
+    else:
+        minutes["unknown"] = summary["seconds"]["unknown"] / 60
     if summary["seconds"]["no_data"]:
         minutes["without data"] = summary["seconds"]["no_data"] / 60
     lines += [f"{value:10.1f} min  {name}" for name, value in minutes.items()]

@@ -18,8 +18,8 @@ from hiosc_jax.report import style
 from hiosc_jax.report.envelope import Envelope, Trace
 from hiosc_jax.report.figures import add_legend, literal, new_figure, tidy
 from hiosc_jax.report.strips import MOST_SIGNAL_STRIPS, Strip, StripBlock, lay_out
-from hiosc_jax.report.summary import seconds_by, seconds_by_status
-from hiosc_jax.timeline.bouts import as_timeline
+from hiosc_jax.report.summary import seconds_by, seconds_by_kind, seconds_by_status
+from hiosc_jax.timeline.bouts import BACKGROUND, NEW, as_timeline
 from hiosc_jax.timeline.smoothing import check_timeline
 
 __all__ = ["plot_activity_time", "plot_timeline"]
@@ -70,7 +70,7 @@ def _draw_band(axes: Axes, name: str, blocks: Sequence[StripBlock], strip: Strip
     for colour in dict.fromkeys(block.colour for block in blocks):
         own = [(b.start_s, b.end_s - b.start_s) for b in blocks if b.colour == colour]
         axes.broken_barh(own, (0, 1), **_fill(colour))
-    for start_s, end_s, label, colour in blocks:
+    for start_s, end_s, label, colour in (block for block in blocks if block.is_captioned):
         room = int(_LETTERS_ACROSS * (end_s - start_s) / (strip.end_s - strip.start_s))
         if colour and room >= min(style.text_width(label) + 1, 12):
             look = literal(color=style.text_colour_on(colour), fontsize=8.5)
@@ -136,6 +136,8 @@ def plot_timeline(
         (name, colour) for name, colour in colours.items() if name in used
     ]
     keys += [(name, used[name]) for name in ("unknown", "no data") if name in used]
+    if style.BACKGROUND_COLOUR in used.values():
+        keys.append(("background", style.BACKGROUND_COLOUR))
     if style.UNTAUGHT_COLOUR in used.values():
         keys.append(("not in training", style.UNTAUGHT_COLOUR))
     widest = max(style.text_width(style.shortened(name)) for name, _ in keys)
@@ -167,7 +169,10 @@ def plot_activity_time(timeline: pd.DataFrame, *, classes: Sequence[str] | None 
         (name, seconds, colours[name])
         for name, seconds in seconds_by(timeline, "activity", "known").items()
     ]
-    bars.append(("unknown", by_status["unknown"], style.UNKNOWN_COLOUR))
+    by_kind = seconds_by_kind(timeline)
+    bars.append(("unknown", by_kind[NEW], style.UNKNOWN_COLOUR))
+    if by_kind[BACKGROUND]:
+        bars.append(("background", by_kind[BACKGROUND], style.BACKGROUND_COLOUR))
     if by_status["no_data"]:
         bars.append(("no data", by_status["no_data"], None))
     figure = new_figure(7, 0.3 + 0.3 * len(bars))

@@ -9,7 +9,7 @@ from hiosc_jax.hierarchy.tree import Tree
 from hiosc_jax.report.figures import literal, new_figure
 from hiosc_jax.report.style import UNKNOWN_COLOUR, class_colours, percent_text, shortened
 from hiosc_jax.report.summary import seconds_by
-from hiosc_jax.timeline.bouts import as_timeline
+from hiosc_jax.timeline.bouts import as_timeline, is_background
 from hiosc_jax.timeline.smoothing import check_timeline
 
 __all__ = ["plot_tree"]
@@ -35,7 +35,7 @@ def _places(tree: Tree) -> np.ndarray:
 
 def _unknown_shares(tree: Tree, timeline: pd.DataFrame) -> dict[int, float]:
     check_timeline(timeline, "resembles")
-    seconds = seconds_by(timeline, "resembles", "unknown")
+    seconds = seconds_by(timeline[~is_background(timeline)], "resembles", "unknown")
     if strangers := [name for name in seconds if name not in tree.node_names]:
         raise InputError(
             f"The timeline resembles {listed(strangers, 3)}, which this tree lacks. Pass the tree "

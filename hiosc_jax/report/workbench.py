@@ -4,11 +4,13 @@ import shlex
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.report import style
 from hiosc_jax.report.digest import Digest
+from hiosc_jax.timeline.bouts import is_background
 from hiosc_jax.timeline.discovery import candidate_table
 
 
@@ -30,7 +32,9 @@ class AdaptCommand(NamedTuple):
         pairs = [flag.partition("=") for flag in flags]
         model = next(value for name, _, value in pairs if name == "--model")
         words = [name + equals + shlex.quote(value) * bool(equals) for name, equals, value in pairs]
-        return cls(" ".join(["hiosc adapt", *words, "--only_labels"]), f"{model}-adapted")
+        # What the user leaves unnamed on the page was not checked, and so is no background.
+        words += ["--only_labels", "--background=off"]
+        return cls(" ".join(["hiosc adapt", *words]), f"{model}-adapted")
 
     def with_labels(self, labels: str) -> str:
         return f"{self.start} --labels={shlex.quote(labels)} --out={shlex.quote(self.out)}"
@@ -41,16 +45,19 @@ def workbench_data(
 ) -> dict[str, Any]:
     """Plain data for `workbench.js`."""
     bouts, names = digest.bouts, [*model.classes, "unknown"]
+    background = is_background(bouts)
     candidates = candidate_table(digest.candidates)
     # The start of each stretch before the rest of any, since that is where stepping leads.
     openings = candidates.assign(end=candidates["start"] + 1)
-    data = digest.tiles.for_page([openings, candidates, bouts[bouts["activity"] == "unknown"]])
+    data = digest.tiles.for_page(
+        [openings, candidates, bouts[(bouts["activity"] == "unknown") & ~background]]
+    )
     places = {recording["name"]: n for n, recording in enumerate(data["recordings"])}
     rows = (
         bouts[["start", "end"]]
         .astype(float)
         .round(3)
-        .assign(name=pd.Index(names).get_indexer(bouts["activity"]))
+        .assign(name=np.where(background, -1, pd.Index(names).get_indexer(bouts["activity"])))
     )
     by_recording = bouts.groupby("recording").indices
     ends_s = digest.answer.groupby("recording")["end_s"].max()
@@ -70,6 +77,7 @@ def workbench_data(
         "names": names,
         "colours": [*colours.values(), style.UNKNOWN_COLOUR],
         "inks": [style.text_colour_on(c) for c in (*colours.values(), style.UNKNOWN_COLOUR)],
+        "background_colour": style.BACKGROUND_COLOUR,
         "axis_colours": style.AXIS_COLOURS,
         "least_s": model.spec.shortest_s if model.spec.whole_s else model.window_s,
         "stretches": [

@@ -61,6 +61,11 @@ class Space(NamedTuple):
         """For a model that stored only its features' spread; `levels` are the wearer's."""
         return cls(1 / rich_scale, np.full(levels.shape[1], usable_spread(levels).mean()))
 
+    @property
+    def dimensions(self) -> int:
+        """The length of a place."""
+        return self.projection.shape[-1] + len(self.level_scale)
+
     def place(self, rich: np.ndarray, levels: np.ndarray) -> np.ndarray:
         """`[n, dimensions + levels]`."""
         rich = rich.astype(np.float64)

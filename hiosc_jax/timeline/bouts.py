@@ -14,6 +14,10 @@ COLUMNS = (
     *("recording", "start", "end", "activity"),
     *("closest", "resembles", "confidence", "unknown_score", "p_value"),
 )
+# The last column, after any dates: `BACKGROUND` or `NEW` for an unknown bout, and else empty.
+KIND, BACKGROUND, NEW = "unknown_kind", "background", "new"
+# These stand for a class's index in an unknown stretch.
+_BACKGROUND_CODE, _NEW_CODE = -2, -1
 
 # Less than this is only a disagreement on how long a last sample lasts.
 _SHORTEST_GAP_S = 0.1
@@ -36,15 +40,16 @@ class Judge(NamedTuple):
         return p_values(scores, self.calibration_scores)
 
     def figures(self, moments: Scored) -> np.ndarray:
-        """`[moments, (score, p-value, *probabilities)]`, whose means are a bout's evidence."""
-        return np.column_stack([moments.score, self.p_values(moments.score), moments.probs])
+        """`[moments, (score, p-value, is background, *probabilities)]`; a bout has their means."""
+        p_value = self.p_values(moments.score)
+        return np.column_stack([moments.score, p_value, moments.background > 0, moments.probs])
 
     def table(
         self, spans: Mapping[str, object], figures: np.ndarray, start_time: pd.Timestamp | None
     ) -> pd.DataFrame:
         """Bouts of one recording, from its first four columns and their mean `figures`."""
         figures = figures.round(9)  # Sums depend on where the pieces were cut, in their last bits.
-        probs = figures[:, 2:]
+        probs = figures[:, 3:]
         bouts = pd.DataFrame(spans).assign(
             closest=np.array(self.classes, object)[probs.argmax(1)],
             resembles=self.resembles(probs),
@@ -55,11 +60,13 @@ class Judge(NamedTuple):
         if start_time is not None:
             for name in ("start", "end"):
                 bouts[f"{name}_time"] = start_time + pd.to_timedelta(bouts[name], "s")
+        kinds = np.where(figures[:, 2] > 0.5, BACKGROUND, NEW)
+        bouts[KIND] = np.where(bouts["activity"] == "unknown", kinds, "").astype(object)
         return bouts
 
 
 class _Runs(NamedTuple):
-    """Stretches of one decision: a class's index or -1, and the figures summed over time."""
+    """Stretches of one decision: a class's index or code, and the figures summed over time."""
 
     start_s: np.ndarray
     end_s: np.ndarray
@@ -72,17 +79,18 @@ class BoutFinder:
 
     def __init__(self, judge: Judge, recording: str, start_time: pd.Timestamp | None) -> None:
         self._judge, self._recording, self._start_time = judge, recording, start_time
-        times, totals = np.empty(0), np.empty((0, 2 + len(judge.classes)))
+        times, totals = np.empty(0), np.empty((0, 3 + len(judge.classes)))
         self._open = _Runs(times, times, np.empty(0, int), totals)
 
     def push(self, moments: Scored, done_s: float) -> pd.DataFrame | None:
         """The bouts that have ended, if any, given that these are all the moments to `done_s`."""
         figures = self._judge.figures(moments)
         unknown = figures[:, 1] <= self._judge.false_alarm_rate
+        codes = np.where(moments.background > 0, _BACKGROUND_CODE, _NEW_CODE)
         new = _Runs(
             moments.start_s,
             moments.end_s,
-            np.where(unknown, -1, moments.probs.argmax(1)),
+            np.where(unknown, codes, moments.probs.argmax(1)),
             figures * (moments.end_s - moments.start_s)[:, None],
         )
         start_s, end_s, decision, totals = map(np.concatenate, zip(self._open, new, strict=True))
@@ -106,7 +114,7 @@ class BoutFinder:
         return self._table(self._open)
 
     def _table(self, runs: _Runs) -> pd.DataFrame:
-        names = np.array([*self._judge.classes, "unknown"], object)[runs.decision]
+        names = np.array([*self._judge.classes, "unknown", "unknown"], object)[runs.decision]
         spans = dict(zip(COLUMNS, (self._recording, runs.start_s, runs.end_s, names), strict=False))
         figures = runs.totals / (runs.end_s - runs.start_s)[:, None]
         return self._judge.table(spans, figures, self._start_time)
@@ -128,7 +136,17 @@ def with_evidence(
 
 def join_bouts(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """One table from several, or an empty one with the same columns."""
-    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=list(COLUMNS))
+    if not parts:
+        return pd.DataFrame(columns=[*COLUMNS, KIND])
+    bouts = pd.concat(parts, ignore_index=True)
+    return bouts[[*bouts.columns.drop(KIND), KIND]]
+
+
+def is_background(table: pd.DataFrame) -> np.ndarray:
+    """`[rows]` of bouts; never true for a timeline, or for bouts from before they had a kind."""
+    return (
+        (table[KIND] == BACKGROUND).to_numpy(bool) if KIND in table else np.zeros(len(table), bool)
+    )
 
 
 def as_timeline(table: pd.DataFrame, ends_s: Mapping[str, float] | None = None) -> pd.DataFrame:

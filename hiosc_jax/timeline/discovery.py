@@ -1,7 +1,7 @@
 """Groups unknown windows into candidates for new activities."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from scipy.spatial import distance
 
 from hiosc_jax.data.stretches import overlap_s, spans_by_recording
 from hiosc_jax.errors import InputError
+from hiosc_jax.timeline.bouts import is_background
 from hiosc_jax.timeline.smoothing import SLACK_S, check_timeline, follows_on, merge_windows
 
 __all__ = ["Candidate", "candidate_table", "find_candidates"]
@@ -62,9 +63,9 @@ class WindowSample:
         self._seen = 0
         self._kept: list[tuple[int, np.ndarray]] = []
 
-    def add(self, rows: np.ndarray, windows: np.ndarray) -> None:
-        """Offers `[batch, time, channels]` windows, which are at `rows` of the timeline."""
-        for row, window in zip(rows.tolist(), windows, strict=True):
+    def add(self, rows: Iterable[int], windows: Iterable[np.ndarray]) -> None:
+        """Offers `[time, channels]` windows, which are at `rows` of the timeline."""
+        for row, window in zip(map(int, rows), windows, strict=True):
             self._seen += 1
             if len(self._kept) < min(_MOST_GROUPED_WINDOWS, _MOST_SAMPLE_BYTES / window.nbytes):
                 self._kept.append((row, window.copy()))
@@ -169,11 +170,11 @@ def find_candidates(
 def candidates_in_bouts(
     bouts: pd.DataFrame, timeline: pd.DataFrame, features: np.ndarray, rows: Sequence[int]
 ) -> list[Candidate]:
-    """`find_candidates` within the unknown bouts, whatever the status of single windows.
+    """`find_candidates` within the `new` bouts, whatever the status of single windows.
 
     `features` describes the windows at `rows` of the timeline, which may lie anywhere.
     """
-    unknown = bouts[bouts["activity"] == "unknown"]
+    unknown = bouts[(bouts["activity"] == "unknown") & ~is_background(bouts)]
     windows = timeline[["recording", "start_s", "end_s"]].set_axis(unknown.columns[:3], axis=1)
     inside = overlap_s(windows, unknown) / (windows["end"] - windows["start"]).to_numpy()
     inside[timeline["status"] == "no_data"] = 0

@@ -5,7 +5,7 @@ that. But every moment of a known bout lies in some clean window, and no moment 
 So each moment goes by the least unknown window that covers it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -22,23 +22,47 @@ _BRIEF_MARGIN, _BRIEF_SHARE = 1.0, 2 / 3
 
 
 class Scored(NamedTuple):
-    """Windows or moments of one recording: `[n]` seconds and scores, and `[n, classes]`."""
+    """Windows or moments of one recording.
+
+    Attributes:
+      probs: `[n, classes]`.
+      background: `[n]`, above 0 where the time is like the background.
+      features: `[n, features]` for `Rule.revise`, which has no columns if that needs none.
+    """
 
     start_s: np.ndarray
     end_s: np.ndarray
     score: np.ndarray
     probs: np.ndarray
+    background: np.ndarray
+    features: np.ndarray
+
+    @classmethod
+    def plain(
+        cls, start_s: np.ndarray, end_s: np.ndarray, score: np.ndarray, probs: np.ndarray
+    ) -> Self:
+        """With nothing known of the background."""
+        count = len(score)
+        return cls(start_s, end_s, score, probs, np.full(count, -np.inf), np.empty((count, 0)))
 
     @classmethod
     def none(cls, num_classes: int) -> Self:
-        return cls(*np.empty((3, 0)), np.empty((0, num_classes)))  # type: ignore[call-arg]
+        return cls.plain(np.empty(0), np.empty(0), np.empty(0), np.empty((0, num_classes)))
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
-        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+        filled = [part for part in parts if len(part.score)] or parts[:1]
+        return cls(*map(np.concatenate, zip(*filled, strict=True)))
 
     def take(self, rows: np.ndarray | slice) -> Self:
         return type(self)(*(values[rows] for values in self))
+
+    def stretches(self) -> list[Self]:
+        """In order of time, and split wherever some time is not covered."""
+        ordered = self.take(np.lexsort((self.end_s, self.start_s)))
+        apart = ordered.start_s[1:] > np.maximum.accumulate(ordered.end_s)[:-1] + _SLACK_S
+        parts = np.split(np.arange(len(self.score)), np.flatnonzero(apart) + 1)
+        return [ordered.take(rows) for rows in parts if len(rows)]
 
 
 class Rule(NamedTuple):
@@ -48,15 +72,38 @@ class Rule(NamedTuple):
       tick_s: A moment's length.
       reach: How many moments on each side it is smoothed with.
       spread: The standard deviation of known windows' scores.
+      revise: A last step, from one unbroken stretch of moments to the same ones.
+      revision_reach: How many more moments on each side that step needs.
     """
 
     tick_s: float
     reach: int
     spread: float
+    revise: Callable[[Scored], Scored] | None = None
+    revision_reach: int = 0
+
+    @property
+    def lookahead(self) -> int:
+        """A moment is final once every window is known that starts within so many more."""
+        return self.reach + self.revision_reach
+
+
+def running_median(values: np.ndarray, reach: int) -> np.ndarray:
+    """Over `reach` more values on each side. Unlike a mean, it leaves a boundary where it is."""
+    return ndimage.median_filter(values[:, None], (2 * reach + 1, 1), mode="reflect")[:, 0]
+
+
+def running_mean(values: np.ndarray, reach: int) -> np.ndarray:
+    """Over `reach` more rows on each side."""
+    span = 2 * reach + 1
+    return ndimage.correlate1d(values, np.full(span, 1 / span), 0, mode="reflect")
 
 
 def best_cover(windows: Scored, rule: Rule) -> Scored:
-    """The moments of a stretch that `windows` cover without a break."""
+    """The moments of a stretch that `windows` cover without a break.
+
+    A moment's `background` and `features` are those of the window that is centred on it.
+    """
     firsts = np.floor((windows.start_s + _SLACK_S) / rule.tick_s).astype(int)
     counts = np.ceil((windows.end_s - _SLACK_S) / rule.tick_s).astype(int) - firsts
     # A pair for each moment of each window.
@@ -79,22 +126,28 @@ def best_cover(windows: Scored, rule: Rule) -> Scored:
     probs = sparse.coo_array((weights, (moment, window)), (size, len(firsts))) @ windows.probs
     edges = (firsts.min() + np.arange(size + 1)) * rule.tick_s
     edges = edges.clip(windows.start_s.min(), windows.end_s.max()).round(6)
-    naming_span = rule.reach // 2 * 2 + 1
-    # Medians leave a boundary where it is.
-    lasting, brief = (
-        ndimage.median_filter(best[:, None], (2 * reach + 1, 1), mode="reflect")[:, 0]
-        for reach in (rule.reach, round(_BRIEF_SHARE * rule.reach))
-    )
+    lasting = running_median(best, rule.reach)
+    brief = running_median(best, round(_BRIEF_SHARE * rule.reach))
+    by_distance = np.lexsort((np.abs(place - counts[window] // 2), moment))
+    central = window[by_distance[np.searchsorted(moment[by_distance], np.arange(size))]]
     return Scored(
-        edges[:-1],
-        edges[1:],
-        np.maximum(lasting, brief - _BRIEF_MARGIN * rule.spread),
-        ndimage.correlate1d(probs, np.full(naming_span, 1 / naming_span), 0, mode="reflect"),
+        start_s=edges[:-1],
+        end_s=edges[1:],
+        score=np.maximum(lasting, brief - _BRIEF_MARGIN * rule.spread),
+        probs=running_mean(probs, rule.reach // 2),
+        background=windows.background[central],
+        features=windows.features[central],
     )
+
+
+def moments_of(windows: Scored, rule: Rule) -> list[Scored]:
+    """The moments of each unbroken stretch of one recording's windows."""
+    stretches = [best_cover(stretch, rule) for stretch in windows.stretches()]
+    return stretches if rule.revise is None else [rule.revise(stretch) for stretch in stretches]
 
 
 class MomentFinder:
-    """`best_cover` for one recording's windows as they come, with the same result as all at once.
+    """`moments_of` for one recording's windows as they come, with the same result as all at once.
 
     Attributes:
       done_s: Every moment before this has been given out.
@@ -106,16 +159,12 @@ class MomentFinder:
 
     def push(self, windows: Scored, settled_s: float) -> Scored:
         """The moments that are now final, given that no later window starts before `settled_s`."""
-        tick_s, reach, _ = self._rule
+        tick_s, reach = self._rule.tick_s, self._rule.lookahead
         held = Scored.join([self._windows, windows])
-        held = held.take(np.lexsort((held.end_s, held.start_s)))
-        apart = held.start_s[1:] > np.maximum.accumulate(held.end_s)[:-1] + _SLACK_S
-        stretches = np.split(np.arange(len(held.score)), np.flatnonzero(apart) + 1)
-        moments = Scored.join(
-            [best_cover(held.take(rows), self._rule) if len(rows) else held for rows in stretches]
-        )
+        moments = Scored.join([held.take(slice(0)), *moments_of(held, self._rule)])
         since_s = self.done_s
         self.done_s = max(since_s, (np.floor(settled_s / tick_s) - reach) * tick_s)
         self._windows = held.take(held.end_s > self.done_s - (reach + 1) * tick_s)
         start_s = moments.start_s + _SLACK_S
-        return moments.take((since_s <= start_s) & (start_s < self.done_s))
+        final = moments.take((since_s <= start_s) & (start_s < self.done_s))
+        return final._replace(features=np.empty((len(final.score), 0)))

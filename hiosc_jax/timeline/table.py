@@ -69,8 +69,8 @@ class Decisions(NamedTuple):
 def timeline_rows(
     windows: Windows, verdicts: Verdicts | None, tree: Tree, false_alarm_rate: float
 ) -> pd.DataFrame:
-    """The listed windows. `verdicts` are those of all valid ones, or None if there are none."""
-    count, valid = len(windows.start_s), windows.valid
+    """The listed windows. `verdicts` are those of the valid ones, or None if there are none."""
+    count, valid = len(windows.start_s), windows.valid & windows.listed
     texts = {name: np.full(count, "", object) for name in COLUMNS[3:7]}
     numbers = {name: np.full(count, np.nan) for name in COLUMNS[7:]}
     texts["status"][:] = "no_data"

@@ -2,6 +2,7 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from support import toy
@@ -40,6 +41,7 @@ def test_the_second_format_still_gives_its_bouts_and_adapts_further():
     folder = FIXTURES / "model_v2"
     model, expected = hiosc.load(folder / "model"), pd.read_csv(folder / "bouts.csv")
     bouts = model.predict_bouts(folder / "input.csv")
+    assert (bouts.pop("unknown_kind") == np.where(bouts["activity"] == "unknown", "new", "")).all()
     pd.testing.assert_frame_equal(bouts, expected, check_dtype=False, atol=0.02, rtol=1e-3)
     assert "run (30 s)" in repr(model.adapt(toy.recording("run", 10)))
 

@@ -45,6 +45,9 @@ def test_the_files_agree_with_a_hand_count(tmp_path):
         "new_activities": ["swim"],
         "new_seconds": 60,
         "new_windows": 11,
+        "precision": 1.0,
+        "background_named": None,
+        "background_seconds": 0.0,
         "new_flagged": 1,
     }
     assert (tmp_path / "candidates.csv").read_text("utf-8").splitlines() == [

@@ -7,6 +7,7 @@ from hiosc_jax.config import base_config, load_config
 from hiosc_jax.data.recording import Recording
 from hiosc_jax.data.windows import WindowSpec
 from hiosc_jax.hierarchy.tree import Tree
+from hiosc_jax.recognizer.core import Assessment
 from hiosc_jax.recognizer.labelling import Labeller
 from hiosc_jax.recognizer.profile import Profile
 from hiosc_jax.timeline.bouts import Judge, join_bouts
@@ -50,7 +51,7 @@ class ScriptedModel:
         while len(nested) > 2:
             nested = [*nested[2:], nested[:2]]
         self.tree = Tree.from_nested(nested, classes)
-        self.notes = self.warnings = ()
+        self.notes = self.warnings = self.resting = ()
 
     def recording(self, name, script, **fields):
         """`script` holds (activity, seconds) pairs; the activity None is a gap."""
@@ -69,11 +70,16 @@ class ScriptedModel:
     def describe_windows(self, windows):
         return np.eye(len(self.activities))[self._codes(windows)]
 
-    def predict_windows(self, windows):
+    def assess_windows(self, windows):
         codes, count = self._codes(windows), len(self.classes)
         odd = (codes >= count) | (np.ptp(windows[..., 0], 1) > 0.6)
-        p_value = np.where(odd, 0.01, 1.0)
-        return Verdicts(np.eye(count)[codes % count], 10.0 * odd, p_value, codes)
+        resting = np.isin(codes, [self.activities.index(name) for name in self.resting])
+        probs = np.eye(count)[codes % count]
+        return Assessment(10.0 * odd, probs, np.where(resting, 1.0, -1.0), codes[:, None])
+
+    def verdicts_of(self, assessment):
+        score, probs, _, codes = assessment
+        return Verdicts(probs, score, np.where(score > 0, 0.01, 1.0), codes[:, 0])
 
     def judge(self, rate):
         node = np.array([self.tree.node_names[len(self.classes)]], object)

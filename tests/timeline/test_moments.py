@@ -18,7 +18,7 @@ def windows_over(truth):
     start_s = np.arange(len(parts), dtype=float)
     scores = np.array([10.0 * (len(set(part)) > 1 or "?" in part) for part in parts])
     probs = np.array([[part.count("b") <= 3, part.count("b") > 3] for part in parts], float)
-    return Scored(start_s, start_s + 6, scores, probs)
+    return Scored.plain(start_s, start_s + 6, scores, probs)
 
 
 def bouts_of(moments):
@@ -41,7 +41,7 @@ def test_a_brief_stretch_must_be_odder_than_a_long_one():
     def flagged(moments, score):
         scores = np.r_[np.zeros(20), np.full(moments + 5, score), np.zeros(20)]
         start_s = np.arange(len(scores), dtype=float)
-        windows = Scored(start_s, start_s + 6, scores, np.ones((len(scores), 2)))
+        windows = Scored.plain(start_s, start_s + 6, scores, np.ones((len(scores), 2)))
         return "unknown" in set(bouts_of(best_cover(windows, Rule(1.0, 6, 0.5)))["activity"])
 
     assert [flagged(7, 1.1), flagged(5, 1.1), flagged(5, 2), flagged(4, 99)] == [1, 0, 1, 0]
@@ -50,7 +50,7 @@ def test_a_brief_stretch_must_be_odder_than_a_long_one():
 @given(st.lists(st.floats(-5, 5), min_size=1, max_size=30))
 def test_each_moment_takes_the_least_score_that_covers_it(scores):
     start_s = np.arange(len(scores), dtype=float)
-    windows = Scored(start_s, start_s + 6, np.array(scores), np.ones((len(scores), 1)))
+    windows = Scored.plain(start_s, start_s + 6, np.array(scores), np.ones((len(scores), 1)))
     moments = best_cover(windows, Rule(1.0, 0, 1e-9))
     expected = [min(scores[max(n - 5, 0) : n + 1]) for n in range(len(scores) + 5)]
     np.testing.assert_allclose(moments.score, expected, atol=1e-8)
@@ -61,7 +61,9 @@ def test_each_moment_takes_the_least_score_that_covers_it(scores):
 def test_any_split_gives_the_same_bouts(seed, borders):
     rng, rule = np.random.default_rng(seed), Rule(0.5, 6, 1.0)
     start_s = 0.5 * np.cumsum(rng.choice([1, 9], 80, p=[0.95, 0.05]))
-    windows = Scored(start_s, start_s + 3, 1 + 3 * np.sin(start_s / 3), rng.dirichlet([1, 1], 80))
+    windows = Scored.plain(
+        start_s, start_s + 3, 1 + 3 * np.sin(start_s / 3), rng.dirichlet([1, 1], 80)
+    )
     moments, finder, parts = MomentFinder(rule, 2), BoutFinder(JUDGE, "r", None), []
     for rows in np.split(np.arange(80), sorted(borders)):
         settled_s = np.append(start_s, np.inf)[rows[-1] + 1]
@@ -71,7 +73,7 @@ def test_any_split_gives_the_same_bouts(seed, borders):
 
 
 def test_evidence_is_the_mean_over_time():
-    moments = Scored(*np.array([[0, 1, 2], [1, 2, 3], [0, 4, 8.0]]), np.eye(2)[[0, 1, 1]])
+    moments = Scored.plain(*np.array([[0, 1, 2], [1, 2, 3], [0, 4, 8.0]]), np.eye(2)[[0, 1, 1]])
     spans = pd.DataFrame({"recording": ["r"], "start": 0.5, "end": 2.0, "activity": "a"})
     [row] = with_evidence(spans, moments, JUDGE, pd.Timestamp("2024-01-01")).to_dict("records")
     assert (row["closest"], row["end_time"]) == ("b", pd.Timestamp("2024-01-01 00:00:02"))

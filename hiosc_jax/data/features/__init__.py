@@ -10,6 +10,7 @@ from hiosc_jax.data.features.impact import impact_features
 from hiosc_jax.data.features.rich import (
     course_features,
     level_features,
+    middle_features,
     rhythm_features,
     rich_features,
 )
@@ -21,6 +22,7 @@ _ON_VALUES = {"boyer": boyer_features, "ecdf": ecdf_features, "levels": level_fe
 _ON_SENSORS = {
     "course": course_features,
     "impact": impact_features,
+    "middle": middle_features,
     "rhythm": rhythm_features,
     "rich": rich_features,
 }

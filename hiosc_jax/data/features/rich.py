@@ -147,6 +147,13 @@ def course_features(windows: np.ndarray, channels: Sequence[str], rate_hz: float
     return _joined([rich_features(windows, channels, rate_hz), course - _mean(course)])
 
 
+def middle_features(windows: np.ndarray, channels: Sequence[str], rate_hz: float) -> np.ndarray:
+    """`rich_features` of each window's middle quarter, which shows where a movement begins."""
+    time = windows.shape[1]
+    margin = max(time - max(time // 4, _PIECES), 0) // 2
+    return rich_features(windows[:, margin : time - margin], channels, rate_hz)
+
+
 def rich_features(windows: np.ndarray, channels: Sequence[str], rate_hz: float) -> np.ndarray:
     """`[batch, time, channels]` in SI units to `[batch, features]`, about 200 for each sensor.
 

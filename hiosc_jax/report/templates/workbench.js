@@ -66,16 +66,18 @@ function drawBand(canvas, blocks) {
   const ctx = canvas.getContext("2d");
   Object.assign(ctx, {font: `${12 * ratio}px system-ui, sans-serif`, textAlign: "center", textBaseline: "middle"});
   const place = time => Math.min(Math.max((time - view.from) / (view.to - view.from), 0), 1) * canvas.width;
-  for (const {start, end, name} of blocks.filter(block => block.end > view.from && block.start < view.to)) {
+  for (const {start, end, name, background} of blocks.filter(block => block.end > view.from && block.start < view.to)) {
     const [left, width, known] = [place(start), place(end) - place(start), data.names.indexOf(name)];
-    ctx.fillStyle = data.colours[known] ?? "#596170";
+    ctx.fillStyle = background ? data.background_colour : data.colours[known] ?? "#596170";
     ctx.fillRect(left, 0, width, canvas.height);
     ctx.fillStyle = data.inks[known] ?? "#fff";
-    if (width > 20 && ctx.measureText(name).width < width - 4) ctx.fillText(name, left + width / 2, canvas.height / 2);
+    if (!background && width > 20 && ctx.measureText(name).width < width - 4) ctx.fillText(name, left + width / 2, canvas.height / 2);
   }
 }
 
-const bouts = () => current().bouts.map(([start, end, name]) => ({start, end, name: data.names[name]}));
+// A bout of background has no index into the names.
+const bouts = () => current().bouts.map(([start, end, name]) =>
+  ({start, end, name: data.names[name] ?? "unknown", background: name < 0}));
 
 async function draw() {
   const turn = ++drawing;
@@ -117,7 +119,7 @@ function choose(stretch, move = true) {
 function chooseBout(index, move) {
   const bout = bouts()[index];
   if (!bout) return;
-  const title = `Bout ${index + 1} of ${current().bouts.length}: ${bout.name}`;
+  const title = `Bout ${index + 1} of ${current().bouts.length}: ${bout.background ? "background" : bout.name}`;
   choose({...bout, recording: view.recording, bout: index, title, name: bout.name === "unknown" ? "" : bout.name}, move);
 }
 

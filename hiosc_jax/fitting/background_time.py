@@ -1,0 +1,98 @@
+"""Finds the time that a run may learn the background from."""
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from ml_collections import ConfigDict
+
+from hiosc_jax.data.background import background_spans, has_enough, territory, too_little, total_s
+from hiosc_jax.data.life import OFF, labelled_as, life_spans
+from hiosc_jax.data.stretches import overlap_s
+from hiosc_jax.data.study import Study
+from hiosc_jax.data.window_set import WindowSet
+
+
+class Source(NamedTuple):
+    """Recordings, and what a run may take from them.
+
+    Attributes:
+      known: The spans of the activities that it learns.
+      background: The spans of background.
+      barred: `recording, start, end` of the time that must not reach it, even as surroundings.
+    """
+
+    study: Study
+    known: pd.DataFrame
+    background: pd.DataFrame
+    barred: pd.DataFrame
+
+    def seconds(self, spans: pd.DataFrame) -> float:
+        """How much of `spans` is not barred."""
+        return total_s(spans) - float(overlap_s(spans, self.barred).sum())
+
+
+def background_sources(
+    windows: WindowSet,
+    config: ConfigDict,
+    study: Study,
+    life: Study | None,
+    *,
+    rows: np.ndarray,
+    offered: np.ndarray,
+    unknown: Sequence[str],
+    tested: Collection[str],
+) -> tuple[Source, ...]:
+    """The study and any `life`, for a run on `rows`; or nothing if they have too little.
+
+    Args:
+      offered: The rows that the run may use. The time around the others is barred.
+      unknown: Activities or patterns whose time is barred.
+      tested: People whose time is barred.
+    """
+    classes = [windows.classes[k] for k in np.unique(windows.labels[rows])]
+    withheld = [windows.classes[k] for k in windows.class_indices(unknown)]
+    others = np.setdiff1d(np.arange(len(windows)), offered)
+    spans = study.spans[~study.spans["subject"].isin(tested)]
+    barred = [spans[spans["activity"].isin(withheld)], windows.spans(others)]
+    sources = [
+        Source(
+            study,
+            known=spans[spans["activity"].isin(classes)],
+            background=background_spans(spans, [*classes, *withheld]),
+            barred=pd.concat([*barred, territory(windows, others, rows)]),
+        )
+    ]
+    if life is not None:
+        spans = life_spans(life, [*classes, *unknown], config.ignore)
+        spans = spans[~spans["subject"].isin(tested)]
+        sources.append(Source(life, spans[:0], spans, life.spans[labelled_as(life.spans, unknown)]))
+    background = pd.concat([source.background for source in sources])
+    return tuple(sources) if has_enough(background, windows.spec.window_s) else ()
+
+
+def background_line(
+    sources: Sequence[Source], study: Study, life: Study | None, config: ConfigDict
+) -> str:
+    """Says how much background a run found, or why it learns none that there is."""
+    if config.background == OFF:
+        return ""
+    spans = study.spans
+    has_labels = spans["recording"].isin(spans.loc[spans["activity"] != "", "recording"])
+    hint = ""
+    if not has_labels.all():
+        hint = " Recordings with no label at all are background only if --background names them."
+    if not sources:
+        found_s = total_s(background_spans(spans)) + (total_s(life.spans) if life else 0)
+        return ((too_little(found_s, config.window_s) if found_s >= 1 else "") + hint).strip()
+    places = ("between the labels", "in --background")
+    amounts = [
+        f"{source.seconds(source.background) / 60:.1f} min {place}"
+        for source, place in zip(sources, places, strict=False)
+    ]
+    known_s = sources[0].seconds(sources[0].known)
+    return (
+        f"Found background to learn: {' and '.join(amounts)}, beside {known_s / 60:.1f} min of "
+        f"activities. --background=off leaves it out.{hint}"
+    )
