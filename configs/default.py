@@ -10,6 +10,7 @@ def get_config() -> ConfigDict:
     config.window_s = 0.0
     config.max_rate_hz = 0.0
     config.learn_short = True
+    config.bridge_s = 1.5
     config.background = "auto"
     config.encoder = {"name": "slim_cnn"}
     config.head = {"name": "hierarchy", "dropout": 0.3, "off_path_weight": 0.3}

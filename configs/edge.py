@@ -15,7 +15,7 @@ def get_config() -> ConfigDict:
     config = load_config("default")
     # What the exported file cannot do for itself: it is handed windows of one known length.
     config.window_s, config.max_rate_hz, config.learn_short, config.turn = 10.0, 20.0, False, "warn"
-    config.background = "off"
+    config.background, config.bridge_s = "off", 0.0
     config.calibration.robust = config.calibration.by_class = False
     # Sized so that 30 channels and 20 classes still fit.
     config.encoder = {"name": "slim_cnn", "features": (12, 16, 16, 24)}

@@ -1,13 +1,13 @@
 """Writes output whole or not at all."""
 
 import contextlib
+import csv
 import hashlib
 import itertools
 import json
 import logging
 import math
 import os
-import shutil
 import tempfile
 import uuid
 from collections.abc import Callable, Iterator, Sequence
@@ -25,8 +25,8 @@ from hiosc_jax.paths import (
     check_writable_bucket,
     copy,
     is_address,
-    upload,
 )
+from hiosc_jax.replacing import discard, finish_replacing, replace_on_disk, staging_folder, upload
 
 logger = logging.getLogger(__name__)
 
@@ -47,16 +47,21 @@ def _scratch_beside(path: Path) -> Path:
 
 
 def check_writable_folder(folder: PathLike) -> Path:
-    """Refuses, before any long work, an output folder that cannot be made."""
+    """Refuses, before any long work, an output folder that cannot be made.
+
+    If an earlier write to it was cut short, that is completed first.
+    """
     path = absolute(folder)
     if is_address(path):
         check_writable_bucket(path)
+        finish_replacing(path)
         return path
     existing = next(parent for parent in (path, *path.parents) if parent.exists())
     if not existing.is_dir():
         raise InputError(f"Cannot write to {folder}: {existing} is a file. Choose another folder.")
     if not os.access(existing, os.W_OK):
         raise InputError(f"Cannot write to {folder}: no permission. Choose another folder.")
+    finish_replacing(path)
     return path
 
 
@@ -83,7 +88,7 @@ def atomic_folder(folder: PathLike, replaces: Sequence[str] = ()) -> Iterator[Pa
     """Yields a scratch folder, whose entries move into `folder` if the block succeeds.
 
     Entries of `folder` with other names stay as they are, except those in `replaces`: an earlier
-    run's output that this one may not write.
+    run's output that this one may not write. Whatever fails, the old entries or the new remain.
     """
     path = check_writable_folder(folder)
     if is_address(path):
@@ -91,23 +96,19 @@ def atomic_folder(folder: PathLike, replaces: Sequence[str] = ()) -> Iterator[Pa
             yield Path(staged)
             upload(Path(staged), path, replaces)
         return
-    path.parent.mkdir(parents=True, exist_ok=True)
     # Inside an existing folder, since its parent may be read-only or another file system.
-    scratch = _scratch_beside(path / "output" if path.exists() else path)
-    scratch.mkdir()
+    scratch = staging_folder(path) if path.exists() else _scratch_beside(path)
+    scratch.mkdir(parents=True)
     try:
         yield scratch
         if not path.exists():
             scratch.rename(path)
             return
-        entries = sorted(scratch.iterdir())
-        for name in {*replaces, *(entry.name for entry in entries)}:
-            if (path / name).exists():
-                (path / name).rename(_scratch_beside(scratch / name))
-        for entry in entries:
-            entry.rename(path / entry.name)
+        if scratch.parent != path:  # The folder has appeared meanwhile.
+            scratch = scratch.rename(staging_folder(path))
+        replace_on_disk(scratch, replaces)
     finally:
-        shutil.rmtree(scratch, ignore_errors=True)
+        discard(scratch)
 
 
 def set_aside(table: Path) -> None:
@@ -161,7 +162,18 @@ def original_text(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA_START) else cell
 
 
+def csv_text(table: pd.DataFrame, header: bool = True) -> str:
+    """A table as CSV, in which users' text stays text, and stays in its own cell."""
+    table = inert_cells(table)
+    text = table.to_csv(index=False, header=header, lineterminator="\n")
+    # Python does not quote for these, yet a spreadsheet may start a new row or cell at each.
+    if any(letter in text for letter in "\r\t;"):
+        quoting = csv.QUOTE_NONNUMERIC
+        return table.to_csv(index=False, header=header, lineterminator="\n", quoting=quoting)
+    return text
+
+
 def write_csv(path: PathLike, table: pd.DataFrame) -> None:
-    """Writes a UTF-8 table in which users' text stays text."""
+    """Writes `csv_text` as UTF-8."""
     with atomic_file(path) as scratch:
-        inert_cells(table).to_csv(scratch, index=False, lineterminator="\n")
+        scratch.write_text(csv_text(table), encoding="utf-8", newline="")

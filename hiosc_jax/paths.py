@@ -4,9 +4,8 @@ import contextlib
 import os
 import re
 import shutil
-import tempfile
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, cast
 
@@ -16,8 +15,6 @@ PathLike = str | os.PathLike[str]
 
 # `pathlib` makes one slash of the two. A single letter would be a Windows drive.
 _ADDRESS = re.compile(r"gs:/+|\w[\w+]+://")
-# Lies in a bucket's folder while its files are being uploaded.
-_HALF_WRITTEN = ".half_written"
 
 
 def is_address(path: PathLike) -> bool:
@@ -84,22 +81,8 @@ def copy(source: Path, target: Path) -> None:
         target.write_bytes(source.read_bytes())
 
 
-def upload(source: Path, folder: Path, replaces: Iterable[str]) -> None:
-    """Puts the entries of `source` into a bucket's folder, which is marked until all are there."""
-    folder.mkdir(parents=True, exist_ok=True)
-    (folder / _HALF_WRITTEN).write_bytes(b"")
-    for name in {*replaces, *(entry.name for entry in entries(source))}:
-        remove(folder / name)
-    copy(source, folder)
-    remove(folder / _HALF_WRITTEN)
-
-
-def is_half_written(folder: Path) -> bool:
-    return (folder / _HALF_WRITTEN).exists()
-
-
 @contextlib.contextmanager
-def _reaching(path: Path) -> Iterator[None]:
+def reaching(path: Path) -> Iterator[None]:
     """A bucket's client has errors of its own, and of its libraries'."""
     try:
         yield
@@ -113,32 +96,8 @@ def _reaching(path: Path) -> Iterator[None]:
 
 
 def check_writable_bucket(folder: Path) -> None:
-    with _reaching(folder):
+    with reaching(folder):
         folder.mkdir(parents=True, exist_ok=True)
         probe = folder / f".{uuid.uuid4().hex[:8]}.probe"
         probe.write_bytes(b"")
         probe.unlink()
-
-
-@contextlib.contextmanager
-def on_disk(path: Path, names: Iterable[str]) -> Iterator[Path]:
-    """`path` if it is local; else a passing copy of that file, or of these entries of it."""
-    if not is_address(path):
-        yield path
-        return
-    with tempfile.TemporaryDirectory() as scratch:
-        local = Path(scratch) / "copy"
-        with _reaching(path):
-            half_written = is_half_written(path)
-            if path.is_dir():
-                local.mkdir()
-                for entry in (path / name for name in names if (path / name).exists()):
-                    copy(entry, local / entry.name)
-            elif path.exists():
-                copy(path, local)
-        if half_written:
-            raise InputError(f"{path} is half written. Wait, or run the command that wrote it.")
-        try:
-            yield local
-        except InputError as error:
-            raise InputError(str(error).replace(str(local), str(path))) from error

@@ -5,8 +5,15 @@ import functools
 import numpy as np
 from scipy import sparse
 
+from hiosc_jax.data.bridging import bridged
+
 # Holes up to this long, or three sample steps, are interpolated; longer ones are gaps.
 MAX_HOLE_S = 0.5
+# Over a briefer hole, a straight line does as well as anything.
+_SHORTEST_BRIDGED_S = 0.2
+# A window with more of its time in bridged holes has a gap.
+_MOST_MISSING = 0.4
+_MOST_BURST = 2
 _ZERO_CROSSINGS = 8
 # The filter's cut-off as a share of the lower Nyquist rate, leaving room for its transition band.
 _CUTOFF = 0.85
@@ -37,13 +44,13 @@ def longest_hole_s(window_s: float) -> float:
     return min(MAX_HOLE_S, window_s / 4)
 
 
-def _has_gap(time_s: np.ndarray, window_s: float) -> bool:
+def _has_gap(time_s: np.ndarray, window_s: float, bridge_s: float) -> bool:
     if len(time_s) < 3:
         return True
     steps = np.diff(time_s)
     longest, usual = steps.max(), steps.mean()
     if (
-        longest > longest_hole_s(window_s)
+        longest > max(longest_hole_s(window_s), bridge_s)
         and longest > 3.001 * np.sort(steps)[(len(steps) - 1) // 2]
     ):
         return True
@@ -58,8 +65,26 @@ def _is_even(time_s: np.ndarray, window_s: float) -> np.ndarray:
     return (np.ptp(steps, 0) < 0.02 * step) & (abs(len(time_s) * step - window_s) < 1.01 * step)
 
 
+def _grid(
+    time_s: np.ndarray, count: int, window_s: float, bridge_s: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Even times for a window of `count` rows, and which lie in a hole that is to be bridged."""
+    corners = np.concatenate([[0], time_s, [window_s]])
+    steps = np.diff(corners)
+    is_hole = (steps > max(_SHORTEST_BRIDGED_S, 3.001 * np.median(steps))) & (bridge_s > 0)
+    if not is_hole.any():
+        return np.arange(count) * (window_s / count), np.zeros(count, bool)
+    step_s = steps[~is_hole].mean()
+    # Samples that were only held up, and then came in a burst, leave no hole.
+    if step_s < window_s / len(time_s) / _MOST_BURST:
+        return np.arange(count) * (window_s / count), np.zeros(count, bool)
+    count = round(window_s / step_s)
+    grid = np.arange(count) * (window_s / count)
+    return grid, is_hole[np.searchsorted(corners, grid, "right") - 1]
+
+
 def resample_window(
-    time_s: np.ndarray, values: np.ndarray, window_s: float, length: int
+    time_s: np.ndarray, values: np.ndarray, window_s: float, length: int, bridge_s: float = 0.0
 ) -> np.ndarray | None:
     """Puts a window's samples on an even grid, with an anti-aliasing filter.
 
@@ -68,20 +93,24 @@ def resample_window(
       values: `[samples, channels]`; NaN and infinities count as missing.
       window_s: The window's duration.
       length: The number of samples wanted.
+      bridge_s: Above 0, holes up to this long are no gaps, and are `bridged`.
 
     Returns:
       `[length, channels]`, or None if any channel has a gap.
     """
-    if _has_gap(time_s, window_s):
+    if _has_gap(time_s, window_s, bridge_s):
         return None
     present = np.isfinite(values)
     complete = present.all()
     if not (complete and _is_even(time_s, window_s)):
-        if not complete and any(_has_gap(time_s[rows], window_s) for rows in present.T):
+        if not complete and any(_has_gap(time_s[rows], window_s, bridge_s) for rows in present.T):
             return None
-        grid = np.arange(len(time_s)) * (window_s / len(time_s))
+        grid, missing = _grid(time_s[present.any(1)], len(time_s), window_s, bridge_s)
+        if missing.mean() > _MOST_MISSING:
+            return None
         columns = zip(present.T, values.T, strict=True)
         values = np.stack([np.interp(grid, time_s[rows], x[rows]) for rows, x in columns], 1)
+        values = bridged(values, missing) if missing.any() else values
     return values if len(values) == length else _low_pass(len(values), length) @ values
 
 

@@ -41,6 +41,17 @@ def turn_matrix(
     return matrix
 
 
+def turned_samples(values: np.ndarray, channels: Sequence[str], matrix: np.ndarray) -> np.ndarray:
+    """`values @ matrix`, in which a sensor's missing sample spreads to no other sensor."""
+    result = values.copy()
+    for sensors in turnable_devices(channels).values():
+        for columns in map(list, sensors):
+            # Summed in a fixed order, since BLAS rounds a row by its place in the piece.
+            with np.errstate(invalid="ignore", over="ignore"):
+                result[:, columns] = sum(values[:, [c]] * matrix[c, columns] for c in columns)
+    return result
+
+
 def turn_text(channels: Sequence[str], matrix: np.ndarray) -> str:
     """The nearest square turn of each turned device in words; empty if none is turned.
 

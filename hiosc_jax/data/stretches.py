@@ -116,6 +116,20 @@ def spans_by_recording(table: pd.DataFrame) -> dict[str, np.ndarray]:
     return {str(name): spans[rows] for name, rows in table.groupby("recording").indices.items()}
 
 
+def without_time(table: pd.DataFrame, others: pd.DataFrame) -> pd.DataFrame:
+    """The parts of each row that `others` do not cover; both have `recording, start, end`."""
+    spans, parts = spans_by_recording(others), []
+    for row, (name, start_s, end_s) in enumerate(table[["recording", "start", "end"]].to_numpy()):
+        own = spans.get(name, np.empty((0, 2)))
+        own = own[(own[:, 0] < end_s) & (own[:, 1] > start_s)]
+        for first_s, last_s in [*sorted(own.tolist()), (end_s, end_s)]:
+            if first_s > start_s:
+                parts.append((row, start_s, first_s))
+            start_s = max(start_s, last_s)
+    rows, starts_s, ends_s = np.reshape(parts, (-1, 3)).T
+    return table.iloc[rows.astype(int)].assign(start=starts_s, end=ends_s).reset_index(drop=True)
+
+
 def overlap_s(table: pd.DataFrame, others: pd.DataFrame) -> np.ndarray:
     """The seconds of each row that `others` cover; both have `recording, start, end`."""
     seconds, own = np.zeros(len(table)), table[["start", "end"]].to_numpy(float)

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from hiosc_jax.data.blocks import check_follows
 from hiosc_jax.data.channels import sensors_of
 from hiosc_jax.data.recording import UNLABELLED, Recording
 from hiosc_jax.data.resampling import longest_hole_s, resample_even, resample_window
@@ -35,6 +36,7 @@ class WindowSpec:
       shortest_s: Above 0, a stretch of signal from this long up to a window is a window too, which
         it fills by repeating.
       whole_s: Above 0, a stretch up to this long is one window, slowed or quickened to fill it.
+      bridge_s: Holes up to this long are filled from the signal round them.
     """
 
     window_s: float
@@ -44,6 +46,7 @@ class WindowSpec:
     # The repr names stored checkpoints, so it leaves out what they predate.
     shortest_s: float = dataclasses.field(default=0.0, repr=False)
     whole_s: float = dataclasses.field(default=0.0, repr=False)
+    bridge_s: float = dataclasses.field(default=0.0, repr=False)
 
     def __post_init__(self) -> None:
         for name in ("window_s", "step_s", "rate_hz"):
@@ -71,11 +74,16 @@ class WindowSpec:
         return self.step_s / self.density
 
     @property
+    def hole_s(self) -> float:
+        """The longest hole that is no gap."""
+        return max(longest_hole_s(self.window_s), self.bridge_s)
+
+    @property
     def wait_s(self) -> float:
         """How much signal must follow a window's start before it can be cut."""
         if not self.whole_s:
             return self.window_s
-        return max(self.whole_s, max(_CLIP_SCALES) * self.window_s) + longest_hole_s(self.window_s)
+        return max(self.whole_s, max(_CLIP_SCALES) * self.window_s) + self.hole_s
 
 
 @dataclasses.dataclass(frozen=True)
@@ -123,7 +131,7 @@ class WindowCutter:
     def __init__(self, spec: WindowSpec, channels: Sequence[str], dense: bool = False) -> None:
         self._spec, self._channels, self._dense = spec, tuple(channels), dense
         self._density = spec.density if dense else 1
-        self._hole_s = longest_hole_s(spec.window_s)
+        self._hole_s = spec.hole_s
         self._stretches = StretchFinder(self._hole_s)
         self._extra: list[tuple[float, float, bool]] = []  # Start, end and whether it is listed.
         self._clips: list[tuple[float, float]] = []
@@ -145,11 +153,7 @@ class WindowCutter:
         piece = piece.select(self._channels)
         if not len(piece.time_s):
             return
-        if len(self._time_s) and piece.time_s[0] <= self._time_s[-1]:
-            raise InputError(
-                f"Recording {piece.name!r}: time runs back from {self._time_s[-1]:g} s to "
-                f"{piece.time_s[0]:g} s. Pass samples in order of time."
-            )
+        check_follows(piece, self._time_s.max(initial=-np.inf))
         self._origin = (piece.name, piece.subject, piece.start_time)
         codes = [self._codes.setdefault(name, len(self._codes)) for name in piece.activities]
         labels = np.full(len(piece.time_s), UNLABELLED) if piece.labels is None else piece.labels
@@ -254,7 +258,7 @@ class WindowCutter:
             time_s, samples = self._time_s[span] - start_s[row], self._values[span]
             length_s = spec.window_s if full[row] else end_s[row] - start_s[row]
             length = spec.length if spec.whole_s else round(length_s * spec.rate_hz)
-            window = resample_window(time_s, samples, length_s, length)
+            window = resample_window(time_s, samples, length_s, length, spec.bridge_s)
             if window is not None and not self._has_dead_sensor(samples):
                 values[row] = window.take(range(spec.length), 0, mode="wrap")
         labelled = (stops > firsts) & ((listed > 0) | (not self._dense))

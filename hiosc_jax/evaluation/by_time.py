@@ -9,7 +9,7 @@ from hiosc_jax.data.recording import Recording
 from hiosc_jax.data.stretches import LabelLog, overlap_s
 from hiosc_jax.evaluation.cases import Case
 from hiosc_jax.evaluation.days import is_precut, stitched_days
-from hiosc_jax.recognizer.labelling import Labeller
+from hiosc_jax.recognizer.labelling import Chain
 from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.timeline.agreement import agreement
 from hiosc_jax.timeline.bouts import KIND, NEW, join_bouts
@@ -80,7 +80,7 @@ def time_metrics(case: Case, model: Recognizer) -> dict[str, float | str]:
         arranged(case, case.study.within(tested_spans(case), trained_on)),
         LabelLog(),
     )
-    blocks = Labeller(model, model.false_alarm_rate, quiet=True).label(log.watch(pieces))
+    blocks = Chain(model, model.false_alarm_rate, quiet=True).label(log.watch(pieces))
     bouts = join_bouts([block.bouts for block in blocks if block.bouts is not None])
     figures = agreement(bouts, log.table(), model.classes, case.unknown.withheld)._asdict()
     return {

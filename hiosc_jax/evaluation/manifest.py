@@ -117,7 +117,7 @@ def upgraded(manifest: dict[str, Any]) -> dict[str, Any]:
             own = settings.setdefault(key, value)
             settings[key] = value | own if isinstance(value, dict) else own
         for data in filter(None, (entry["data"], entry["unknown_data"])):
-            data |= {"shortest_s": 0.0, "whole_s": 0.0} | data
+            data |= {"shortest_s": 0.0, "whole_s": 0.0, "bridge_s": 0.0} | data
     return manifest
 
 

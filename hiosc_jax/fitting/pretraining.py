@@ -15,7 +15,7 @@ from hiosc_jax.files import PathLike, atomic_folder, check_writable_folder
 from hiosc_jax.fitting.windowing import prepare_windows
 from hiosc_jax.models.encoders.resnet import nearest_layout
 from hiosc_jax.models.network import build_network, options_of
-from hiosc_jax.paths import is_half_written
+from hiosc_jax.replacing import is_half_written
 from hiosc_jax.training.checkpoints import checkpoints_beside, load_arrays
 from hiosc_jax.training.loop import Trainer
 from hiosc_jax.training.members import make_member, normalisation, raise_if_diverged

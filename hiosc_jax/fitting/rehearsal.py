@@ -8,10 +8,10 @@ import pandas as pd
 
 from hiosc_jax.data.enrolment import split_for_enrolment
 from hiosc_jax.data.splits import balanced_sample
-from hiosc_jax.data.stretches import overlap_s
+from hiosc_jax.data.stretches import overlap_s, without_time
 from hiosc_jax.data.study import Study
 from hiosc_jax.data.window_set import WindowSet
-from hiosc_jax.fitting.held_out import HeldOutTime, pooled
+from hiosc_jax.fitting.held_out import HeldOutTime
 from hiosc_jax.fitting.planning import Run
 from hiosc_jax.recognizer.adapting import as_examples, example_windows
 from hiosc_jax.recognizer.core import Assessment, WindowModel
@@ -26,6 +26,9 @@ _SPACE_WINDOWS = 2500
 _MOST_PEOPLE_A_FOLD = 8
 # Half, since the examples themselves already say much of what is usual for a class.
 _CLASS_OFFSET_SHARE = 0.5
+# In standard deviations: how much further from the examples another trial lies than later signal of
+# the same one does. It is 0.7 to 2 at the 95th percentile on HAPT, MotionSense and `spar`.
+_DRIFT = 0.8
 
 
 class _Trial(NamedTuple):
@@ -62,9 +65,8 @@ def _trials(
     fold: HeldOutTime, study: Study, space: Space, mirror: np.ndarray, seconds: float
 ) -> Iterator[_Trial]:
     model, (spans, evidence) = fold.model, (fold.passages.spans, fold.passages.evidence)
-    known = fold.known[
-        fold.known["subject"].isin(fold.known["subject"].unique()[:_MOST_PEOPLE_A_FOLD])
-    ]
+    known = without_time(fold.known, fold.barred)
+    known = known[known["subject"].isin(known["subject"].unique()[:_MOST_PEOPLE_A_FOLD])]
     first, later = split_for_enrolment(known, seconds, model.window_s)
     table, values = example_windows(model, study, first)
     if table.empty:
@@ -116,8 +118,16 @@ def _quantiles(stick: Yardstick, trials: Sequence[_Trial], rule: Rule) -> np.nda
         for own, raw in zip(parts, trial.raw_scores(stick)[1:], strict=True):
             assessment = Assessment(raw, blank, fold.assessment.background[trial.rows], blank)
             stretches = fold.passages.stretches(rule, assessment, trial.rows)
-            own.append(fold.moments_in(stretches, trial.later))
-    return np.stack([np.quantile(pooled(pd.concat(own)), MATCHED_QUANTILES) for own in parts])
+            for other_trial, spans in trial.later.groupby("other_trial"):
+                moments = fold.moments_in(stretches, spans)
+                own.append(moments.assign(score=moments["score"] + (0 if other_trial else _DRIFT)))
+    return np.stack([_even_quantiles(pd.concat(own)) for own in parts])
+
+
+def _even_quantiles(moments: pd.DataFrame) -> np.ndarray:
+    """People count alike. An odd one counts in full, as a device put on otherwise is no rarity."""
+    weights = 1 / moments.groupby("subject")["score"].transform("size").to_numpy()
+    return np.quantile(moments["score"], MATCHED_QUANTILES, weights=weights, method="inverted_cdf")
 
 
 def fit_yardstick(
@@ -159,4 +169,6 @@ def fit_yardstick(
         model.plain_rule._replace(spread=1.0),
     )
     quantiles = [_quantiles(stick, by_length[seconds], rule) for seconds in sorted(by_length)]
-    return stick._replace(quantiles=np.stack(quantiles))
+    later = pd.concat([trial.later for trial in next(iter(by_length.values()))])
+    share = np.average(later["other_trial"], weights=later["end"] - later["start"])
+    return stick._replace(quantiles=np.stack(quantiles), other_trial_share=np.array(share))

@@ -103,6 +103,7 @@ def window_spec(study: Study, config: ConfigDict) -> WindowSpec:
         config.min_label_share,
         shortest_s if config.learn_short or config.whole_s else 0.0,
         config.whole_s,
+        min(config.bridge_s, config.window_s / 4),
     )
 
 

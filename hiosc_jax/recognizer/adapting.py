@@ -3,7 +3,7 @@
 import dataclasses
 import logging
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,6 +20,7 @@ from hiosc_jax.data.study import Study
 from hiosc_jax.data.window_set import matches
 from hiosc_jax.data.windows import cut_windows
 from hiosc_jax.errors import InputError, listed
+from hiosc_jax.recognizer.conditioning import conditioned
 from hiosc_jax.recognizer.core import WindowModel
 from hiosc_jax.recognizer.own_background import with_own_background
 from hiosc_jax.recognizer.profile import InputMonitor
@@ -37,6 +38,11 @@ _UNCALIBRATED = (
     "This model stored nothing on how one person's movements vary. Adapting improves its naming "
     "and teaches it activities, but catches no more unknowns, and a new activity's false-alarm "
     "rate is only a guess. Train it again for the full effect."
+)
+_ONE_TRIAL = (
+    "Training could seldom compare two recordings of a person doing one activity, so the adapted "
+    "model's false-alarm rate allows for the drift that is usual in other data. To measure it, "
+    "train on several people who each did every activity in two or more recordings."
 )
 # For a model that stored no yardstick: how far later windows lie beyond the examples' own scatter,
 # and how much that varies, in log distance.
@@ -222,24 +228,30 @@ def with_examples(model: _Model, table: pd.DataFrame, values: np.ndarray) -> _Mo
     return dataclasses.replace(model, wearer=wearer)
 
 
-def _with_activities(model: _Model, study: Study, spans: pd.DataFrame) -> _Model:
+def _with_activities(
+    model: _Model, study: Study, spans: pd.DataFrame, monitor: InputMonitor, turned: Collection[str]
+) -> _Model:
+    """`turned` names the recordings of `study` that were turned back already."""
     table, values = example_windows(model, study, spans)
     _check_amounts(model, spans, table)
-    monitor = InputMonitor(model.profile, model.channels, model.rate_hz, quiet=False)
-    for piece in study.named(set(spans["recording"])):
-        monitor.check_samples(piece)
     monitor.check_windows(spans["recording"].iloc[0], values)
     # Hours of labels say no more than a few minutes of them.
     kept = _thinned(pd.factorize(table["activity"])[0])
     table, values = table[kept].reset_index(drop=True), values[kept]
-    if table["activity"].nunique() > 1:  # One activity never shows a turn for sure.
-        values = _turned_back(model, values)
+    # A recording of one activity never shows a turn for sure, but several together may.
+    as_read = ~table["clip"].str.rpartition(" at ")[0].isin(turned).to_numpy()
+    if table.loc[as_read, "activity"].nunique() > 1 and spans["recording"].nunique() > 1:
+        values[as_read] = _turned_back(model, values[as_read])
     _warn_of_wrong_labels(model, table, values)
     result = with_examples(model, table, values)
-    if model.yardstick is None and _UNCALIBRATED not in model.notes:
-        logger.warning(_UNCALIBRATED)
-        return dataclasses.replace(result, notes=(*model.notes, _UNCALIBRATED))
-    return result
+    if model.yardstick is None:
+        note = _UNCALIBRATED
+    else:
+        note = _ONE_TRIAL if model.yardstick.other_trial_share < 0.5 else ""
+    if not note or note in model.notes:
+        return result
+    logger.warning(note)
+    return dataclasses.replace(result, notes=(*model.notes, note))
 
 
 def _with_wearer(model: _Model) -> _Model:
@@ -266,12 +278,26 @@ def adapted(model: _Model, pieces: Iterable[Recording], background: Any = None) 
     """See `Recognizer.adapt`."""
     memory_mb, (chosen, given) = model.config.compute.memory_mb, background_setting(background)
     learns = chosen.get("background", model.config.background) != OFF
-    study = Study((piece.select(model.channels) for piece in pieces), memory_mb)
-    life = read_life(AUTO, given, model.channels, memory_mb)
+    monitor = InputMonitor(model.profile, model.channels, model.rate_hz, quiet=False)
+    turned: set[str] = set()
+
+    def as_labelling_sees(raw: Iterable[Recording]) -> Study:
+        def watched() -> Iterator[Recording]:
+            for piece, turn in conditioned(model, raw, monitor):
+                turned.update([piece.name] if turn else [])
+                yield piece
+
+        return Study(watched(), memory_mb)
+
+    study, life = as_labelling_sees(pieces), read_life(AUTO, given, model.channels, memory_mb)
+    life = life and as_labelling_sees(life)
     between = background_spans(study.spans, model.classes)
     learns = learns and (life is not None or has_enough(between, model.window_s))
     spans = _usable_spans(model, study, between if learns else None)
-    result = _with_activities(model, study, spans) if len(spans) else _with_wearer(model)
+    if spans.empty:
+        result = _with_wearer(model)
+    else:
+        result = _with_activities(model, study, spans, monitor, turned)
     if not learns:
         return result
     sources = [(study, between, (between["activity"] != "").to_numpy())]

@@ -16,7 +16,7 @@ from hiosc_jax.files import PathLike
 from hiosc_jax.recognizer import storage
 from hiosc_jax.recognizer.adapting import adapted
 from hiosc_jax.recognizer.core import SHORTEST_SHARE, WindowModel
-from hiosc_jax.recognizer.labelling import Labeller
+from hiosc_jax.recognizer.labelling import Chain
 from hiosc_jax.recognizer.stream import Stream
 from hiosc_jax.recognizer.wearer import Wearer
 from hiosc_jax.timeline.bouts import join_bouts
@@ -119,12 +119,15 @@ class Recognizer(WindowModel):
         bouts: bool = True,
         live: bool = False,
     ) -> Iterator[Decisions]:
-        """Rows of the timeline and bouts a block at a time, in bounded memory; see `Labeller`."""
-        labeller = Labeller(self, self.checked_rate(false_alarm_rate), turn, bouts=bouts, live=live)
-        yield from labeller.label(pieces)
-        if labeller.longest_s < (self.spec.shortest_s or SHORTEST_SHARE * self.window_s) - 1e-3:
+        """Rows of the timeline and bouts a block at a time, in bounded memory; see `Chain`."""
+        chain = Chain(self, self.checked_rate(false_alarm_rate), turn, bouts=bouts, live=live)
+        yield from chain.label(pieces)
+        if (
+            chain.monitor.longest_window_s
+            < (self.spec.shortest_s or SHORTEST_SHARE * self.window_s) - 1e-3
+        ):
             raise InputError(
-                f"Nothing to label. {no_windows_message(self.spec, labeller.monitor.longest_s)}"
+                f"Nothing to label. {no_windows_message(self.spec, chain.monitor.longest_s)}"
             )
 
     def _examples_text(self, wearer: Wearer) -> str:

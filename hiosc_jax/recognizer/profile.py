@@ -10,6 +10,7 @@ from hiosc_jax.data.channels import GRAVITY, Sensor, sensors_of
 from hiosc_jax.data.recording import Recording
 from hiosc_jax.data.splits import random_sample
 from hiosc_jax.data.window_set import WindowSet
+from hiosc_jax.data.windows import Windows
 from hiosc_jax.scoring.scaling import usable_spread
 
 logger = logging.getLogger(__name__)
@@ -83,7 +84,12 @@ class Profile:
 
 
 class InputMonitor:
-    """Compares input with a profile, and warns once of each difference."""
+    """Compares input with a profile, and warns once of each difference.
+
+    Attributes:
+      longest_s: The length of the longest recording so far.
+      longest_window_s: That of the longest stretch that a window was made of.
+    """
 
     def __init__(
         self, profile: Profile, channels: Sequence[str], model_rate_hz: float, quiet: bool
@@ -94,7 +100,7 @@ class InputMonitor:
         self._needed_hz = min(profile.rate_hz, model_rate_hz)
         self._said: set[str] = set()
         self._pending: list[str] = []
-        self.longest_s = 0.0
+        self.longest_s = self.longest_window_s = 0.0
 
     def warn(self, topic: str, recording: str, sentence: str) -> None:
         if topic not in self._said:
@@ -135,6 +141,13 @@ class InputMonitor:
                         f"{name} is clipped: {at_limit.mean():.0%} of its samples sit at "
                         f"{sizes.max():.3g}. Record with a wider sensor range.",
                     )
+
+    def check_cut(self, windows: Windows) -> None:
+        """Checks those of some windows that the timeline lists."""
+        lengths_s = (windows.end_s - windows.start_s)[windows.valid]
+        self.longest_window_s = max(self.longest_window_s, lengths_s.max(initial=0))
+        if (checked := windows.valid & windows.listed).any():
+            self.check_windows(windows.recording, windows.values[checked])
 
     def check_windows(self, recording: str, windows: np.ndarray) -> None:
         """Checks valid windows `[batch, time, channels]` for missing gravity and other units."""

@@ -28,13 +28,14 @@ from hiosc_jax.files import (
 from hiosc_jax.hierarchy import Tree
 from hiosc_jax.models.network import CONSTANTS, build_network, options_of
 from hiosc_jax.own_code import OWN, described
-from hiosc_jax.paths import as_path, is_half_written, on_disk
+from hiosc_jax.paths import as_path
 from hiosc_jax.recognizer.background import Background
 from hiosc_jax.recognizer.core import WindowModel
 from hiosc_jax.recognizer.detector import Detector, Part
 from hiosc_jax.recognizer.profile import Profile
 from hiosc_jax.recognizer.terms import Term
 from hiosc_jax.recognizer.wearer import Examples, Wearer, Yardstick
+from hiosc_jax.replacing import is_half_written, on_disk
 from hiosc_jax.scoring.classifiers import CLASSIFIERS
 from hiosc_jax.scoring.fusion import CommonScale
 from hiosc_jax.scoring.own import detector_from
@@ -217,7 +218,7 @@ def _read_manifest(path: Path) -> dict[str, Any]:
         manifest |= {"shortest_s": 0.0, "whole_s": 0.0, "person_rates": [], "wearer": None}
         manifest["class_offsets"] = [0.0] * len(manifest["classes"])
     if manifest["format_version"] <= 2:
-        manifest |= {"background": None, "held_out": None}
+        manifest |= {"background": None, "held_out": None, "bridge_s": 0.0}
     return manifest
 
 

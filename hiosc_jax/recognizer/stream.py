@@ -7,10 +7,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from hiosc_jax.data.recording import Recording
-from hiosc_jax.data.resampling import longest_hole_s
 from hiosc_jax.errors import InputError, listed
 from hiosc_jax.recognizer.core import WindowModel
-from hiosc_jax.recognizer.labelling import Labeller
+from hiosc_jax.recognizer.labelling import Chain
 from hiosc_jax.timeline.bouts import join_bouts
 from hiosc_jax.timeline.table import Decisions, join_timelines
 
@@ -31,7 +30,7 @@ class Stream:
         if not 0 < rate_hz < np.inf:
             raise InputError(f"rate_hz is {rate_hz}, but must be above 0.")
         self._model, self._rate_hz, self._gives_bouts = model, rate_hz, bouts
-        self._labeller = Labeller(model, false_alarm_rate, turn, bouts=bouts, live=True)
+        self._chain = Chain(model, false_alarm_rate, turn, bouts=bouts, live=True)
         self._samples = 0
         self._origin_s: float | None = None
         self._join = join_bouts if bouts else join_timelines
@@ -45,12 +44,12 @@ class Stream:
         spec, rule = self._model.spec, self._model.rule
         if not self._gives_bouts:
             return spec.wait_s if spec.whole_s else 0.0
-        return spec.wait_s + longest_hole_s(spec.window_s) + (rule.lookahead + 2) * rule.tick_s
+        return spec.wait_s + spec.hole_s + (rule.lookahead + 2) * rule.tick_s
 
     @property
     def ongoing(self) -> pd.DataFrame:
         """In a stream of bouts, the one that has not ended, as of `delay_s` ago; or no row."""
-        return self._labeller.ongoing
+        return self._chain.ongoing
 
     def push(self, samples: ArrayLike, time_s: ArrayLike | None = None) -> pd.DataFrame:
         """Takes the next samples, and returns the windows that they close, or the bouts that ended.
@@ -72,13 +71,13 @@ class Stream:
             origin_s = float(times[0]) if origin_s is None and len(times) else origin_s
             times = times - (origin_s or 0)
         piece = Recording(_NAME, times, values, self._model.channels)
-        rows = self._rows(self._labeller.push(piece, next_time_s))
+        rows = self._rows(self._chain.push(piece, next_time_s))
         self._samples, self._origin_s = self._samples + len(values), origin_s
         return rows
 
     def finish(self) -> pd.DataFrame:
         """Ends the signal. Returns the last bouts, or a last window that timed samples filled."""
-        return self._rows(self._labeller.finish())
+        return self._rows(self._chain.finish())
 
     def _values(self, samples: ArrayLike) -> np.ndarray:
         channels = self._model.channels

@@ -1,9 +1,18 @@
-"""Notices a device that is worn turned, by whether some rotation makes its signal look known.
+"""Finds how a device is worn, by whether some rotation makes its signal look known.
 
-Some rotation makes almost any one posture or movement look known. So the evidence is strong only
-if a single rotation explains several activities at once.
+The rule:
+
+1. A window's oddness is its unknown score, in standard deviations from that of known windows.
+2. If some windows are odd on average, the 24 square turns are tried on them, and the best is
+   refined in steps of a few degrees. Windows that are plainly background take no part.
+3. Some rotation makes almost any one posture or movement look known. So a finding is `strong` only
+   if that one rotation makes most windows look known, and as several different activities.
+4. Once there are several turns to choose from, each stretch of time takes the one under which it
+   is least odd. A change costs something, so that it takes a lasting difference.
 """
 
+import dataclasses
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,22 +23,57 @@ from hiosc_jax.data.rotations import SQUARE_TURNS, turn_matrix, turn_text, turna
 from hiosc_jax.recognizer.core import WindowModel
 
 TURN_MODES = ("auto", "warn", "off")
-_SAMPLE_WINDOWS = 48
-_SCREENING_WINDOWS = 12
-_FINALISTS = 4
-_FINE_STEPS_DEG = (10, 5, 2, 1)
-_USUAL_SLIP_DEG = 5  # Finer steps matter only where every training person wore it alike.
-_MOST_NUDGES = 3
-# Oddness is in standard deviations of known windows' scores, from their median.
-_ORDINARY = 0.5
-_MUCH_ODDER = 0.7
-_LEAST_GAIN = 0.4
-_SURE = 0.8
-_KNOWN_P_VALUE = 0.05
-_LEAST_KNOWN_SHARE = 0.5
-_CONVINCING_ACTIVITIES = 3
-_MOVING_M_S2 = 0.5
-_MONOTONOUS = 0.1  # How little, in SI units, the windows' levels and sizes then differ.
+
+
+@dataclasses.dataclass(frozen=True)
+class _Settings:
+    """The rule's numbers. Oddness is tamed by asinh, so a truly unknown part cannot decide a mean.
+
+    Attributes:
+      sample_windows: A turn is judged on so many windows, which is enough to meet each activity.
+      screening_windows: The square turns are first tried on so many, which saves most of the work.
+      finalists: So many of them are then tried on the whole sample.
+      ordinary: Under this oddness, windows look as known ones do, and nothing is searched for.
+      unexplained: A window that is odder under every turn so far may need one of its own.
+      odd_share: A stretch with more of those is searched by itself. Some turned ones look known.
+      plainly_odd: Above this oddness a window is unknown, and how much so says nothing of a turn.
+      least_gain: How much less odd a strong finding must make the windows.
+      least_weak_gain: The same for a finding that only draws a warning, so that those stay rare.
+      fine_steps_deg: The refinement's steps. Postures differ by as little as 15 degrees.
+      usual_slip_deg: Finer steps matter only where every training person wore the device alike.
+      most_nudges: Steps of each size, which together reach halfway to the next square turn.
+      known_p_value: A window with a greater p-value counts as known, whatever rate the user chose.
+      least_known_share: So many of the windows must look known under the turn.
+      sure: The probability from which a known window vouches for its activity.
+      convincing_activities: One or two are explained by chance too often.
+      moving_m_s2: A window moves if it varies by this much. Postures alone prove no turn.
+      monotonous: Windows whose levels and sizes differ by less, in SI units, are all the same.
+      change_cost: Of going from one turn to another, in oddness times window lengths. A part at the
+        end of a recording must then last about two windows, and one within it four.
+    """
+
+    sample_windows: int = 48
+    screening_windows: int = 12
+    finalists: int = 4
+    ordinary: float = 0.5
+    unexplained: float = 1.0
+    odd_share: float = 0.4
+    plainly_odd: float = 2.0
+    least_gain: float = 0.4
+    least_weak_gain: float = 0.7
+    fine_steps_deg: tuple[float, ...] = (10, 5, 2, 1)
+    usual_slip_deg: float = 5
+    most_nudges: int = 3
+    known_p_value: float = 0.05
+    least_known_share: float = 0.5
+    sure: float = 0.8
+    convincing_activities: int = 3
+    moving_m_s2: float = 0.5
+    monotonous: float = 0.1
+    change_cost: float = 3.0
+
+
+_SETTINGS = _Settings()
 
 
 class Finding(NamedTuple):
@@ -44,12 +88,16 @@ def _spread_out(windows: np.ndarray, most: int) -> np.ndarray:
     return windows[(2 * np.arange(count) + 1) * len(windows) // (2 * count)]
 
 
-def _oddness(model: WindowModel, windows: np.ndarray, matrices: np.ndarray) -> np.ndarray:
-    """`[matrices]`: the mean score, tamed so that a truly unknown part cannot decide it."""
+def oddness(model: WindowModel, windows: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    """`[matrices, windows]`, for `[windows, time, channels]` under each of the turns."""
     turned = (windows[None] @ matrices[:, None]).reshape(-1, *windows.shape[1:])
-    scores = model.predict_windows(turned).unknown_score.reshape(len(matrices), -1)
+    scores = model.assess_windows(turned).score.reshape(len(matrices), -1)
     usual = np.median(model.detector.calibration_scores)
-    return np.arcsinh((scores - usual) / model.detector.spread).mean(1)
+    return np.arcsinh((scores - usual) / model.detector.spread)
+
+
+def _mean_oddness(model: WindowModel, windows: np.ndarray, matrix: np.ndarray) -> float:
+    return float(oddness(model, windows, matrix[None]).mean())
 
 
 def _best(
@@ -61,10 +109,20 @@ def _best(
 ) -> np.ndarray:
     """`matrix`, followed by whichever of `rotations` helps most. The first must be no turn."""
     options = np.stack([matrix @ turn_matrix(model.channels, r, devices) for r in rotations])
-    if len(options) > 2 * _FINALISTS and len(windows) > _SCREENING_WINDOWS:
-        rough = _oddness(model, _spread_out(windows, _SCREENING_WINDOWS), options)
-        options = options[np.union1d([0], np.argsort(rough)[:_FINALISTS])]
-    return options[_oddness(model, windows, options).argmin()]
+    if len(options) > 2 * _SETTINGS.finalists and len(windows) > _SETTINGS.screening_windows:
+        rough = oddness(model, _spread_out(windows, _SETTINGS.screening_windows), options).mean(1)
+        options = options[np.union1d([0], np.argsort(rough)[: _SETTINGS.finalists])]
+    return options[oddness(model, windows, options).mean(1).argmin()]
+
+
+def _best_square_turn(model: WindowModel, windows: np.ndarray) -> np.ndarray:
+    """Of every device alike, and if that does not do, of each by itself."""
+    devices, unturned = list(turnable_devices(model.channels)), np.eye(len(model.channels))
+    matrix = _best(model, windows, unturned.astype(np.float32), SQUARE_TURNS, None)
+    if len(devices) > 1 and _mean_oddness(model, windows, matrix) >= _SETTINGS.least_weak_gain:
+        for device in devices:
+            matrix = _best(model, windows, matrix, SQUARE_TURNS, [device])
+    return matrix
 
 
 def _nudges(step_deg: float) -> np.ndarray:
@@ -72,60 +130,135 @@ def _nudges(step_deg: float) -> np.ndarray:
     return Rotation.from_rotvec(step_deg * axes, degrees=True).as_matrix()
 
 
-def _activities_explained(
-    model: WindowModel, windows: np.ndarray, known: np.ndarray, closest: np.ndarray
-) -> int:
-    """How many classes the `known` windows keep to for a while; none if all of them are still."""
-    columns = [c for s in sensors_of(model.channels) if s.kind.endswith("acc") for c in s.columns]
-    moving = np.linalg.norm(windows[..., columns].std(1), axis=1) > _MOVING_M_S2
-    lasting = known & (np.bincount(closest, known) >= 2)[closest]
-    return len(set(closest[lasting])) if (lasting & (moving | (not columns))).any() else 0
-
-
 def _refined(model: WindowModel, windows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    """No device is turned by exactly a quarter, and postures differ by as little as 15 degrees."""
+    """No device is turned by exactly a quarter."""
     unturned = np.eye(len(matrix))
     turned = [
         device
         for device, (columns, *_) in turnable_devices(model.channels).items()
         if (matrix != unturned)[list(columns)].any()
     ]
-    for step_deg in _FINE_STEPS_DEG if turned else ():
-        if step_deg < _USUAL_SLIP_DEG and _oddness(model, windows, matrix[None]) < 2 * _ORDINARY:
+    for step_deg in _SETTINGS.fine_steps_deg if turned else ():
+        is_fine = step_deg < _SETTINGS.usual_slip_deg
+        if is_fine and _mean_oddness(model, windows, matrix) < 2 * _SETTINGS.ordinary:
             break
-        for _ in range(_MOST_NUDGES):
+        for _ in range(_SETTINGS.most_nudges):
             earlier, matrix = matrix, _best(model, windows, matrix, _nudges(step_deg), turned)
             if np.array_equal(earlier, matrix):
                 break
     return matrix
 
 
+def _activities_explained(
+    model: WindowModel, windows: np.ndarray, known: np.ndarray, closest: np.ndarray
+) -> int:
+    """How many classes have two or more of the `known` windows; none if all of those are still."""
+    columns = [c for s in sensors_of(model.channels) if s.kind.endswith("acc") for c in s.columns]
+    moving = np.linalg.norm(windows[..., columns].std(1), axis=1) > _SETTINGS.moving_m_s2
+    lasting = known & (np.bincount(closest, known) >= 2)[closest]
+    return len(set(closest[lasting])) if (lasting & (moving | (not columns))).any() else 0
+
+
+def _activities_needed(model: WindowModel) -> int:
+    """For a strong finding."""
+    return int(np.clip(len(model.classes), 2, _SETTINGS.convincing_activities))
+
+
 def find_turn(model: WindowModel, windows: np.ndarray, current: np.ndarray) -> Finding | None:
     """Looks for a better turn than `current` for `[n, time, channels]`, in order of time."""
-    devices, windows = list(turnable_devices(model.channels)), _spread_out(windows, _SAMPLE_WINDOWS)
-
-    if np.hstack([windows.mean(1, float), windows.std(1, float)]).std(0).max() < _MONOTONOUS:
+    windows = _spread_out(windows, _SETTINGS.sample_windows)
+    levels_and_sizes = np.hstack([windows.mean(1, float), windows.std(1, float)])
+    if levels_and_sizes.std(0).max() < _SETTINGS.monotonous:
         windows = _spread_out(windows, 5)  # More of the same would tell nothing.
-
-    def oddness(matrix: np.ndarray) -> float:
-        return _oddness(model, windows, matrix[None])[0]
-
-    if not devices or (before := oddness(current)) < _ORDINARY:
+    before = _mean_oddness(model, windows, current)
+    if not turnable_devices(model.channels) or before < _SETTINGS.ordinary:
         return None
-    # Every device alike, and if that does not do, each by itself.
-    matrix = _best(model, windows, np.eye(len(current), dtype=np.float32), SQUARE_TURNS, None)
-    for device in devices if len(devices) > 1 and oddness(matrix) >= _MUCH_ODDER else ():
-        matrix = _best(model, windows, matrix, SQUARE_TURNS, [device])
+    matrix = _best_square_turn(model, windows)
     if turn_text(model.channels, matrix) == turn_text(model.channels, current):
         return None
-    needed = np.clip(len(model.classes), 2, _CONVINCING_ACTIVITIES)
-    if len(set(model.predict_windows(windows @ matrix).probs.argmax(1))) >= needed:
+    needed = _activities_needed(model)
+    if len(set(model.assess_windows(windows @ matrix).probs.argmax(1))) >= needed:
         matrix = _refined(model, windows, matrix)
-    verdicts, gain = model.predict_windows(windows @ matrix), before - oddness(matrix)
-    known = verdicts.p_value > _KNOWN_P_VALUE
-    sure = known & (verdicts.probs.max(1) >= _SURE)
-    explained = _activities_explained(model, windows, sure, verdicts.probs.argmax(1))
-    strong = bool(explained >= needed)
-    if gain < (_LEAST_GAIN if strong else _MUCH_ODDER) or known.mean() < _LEAST_KNOWN_SHARE:
+    verdicts = model.predict_windows(windows @ matrix)
+    known = verdicts.p_value > _SETTINGS.known_p_value
+    sure = known & (verdicts.probs.max(1) >= _SETTINGS.sure)
+    strong = _activities_explained(model, windows, sure, verdicts.probs.argmax(1)) >= needed
+    gain = before - _mean_oddness(model, windows, matrix)
+    if gain < (_SETTINGS.least_gain if strong else _SETTINGS.least_weak_gain):
         return None
-    return Finding(matrix, strong)
+    return Finding(matrix, strong) if known.mean() >= _SETTINGS.least_known_share else None
+
+
+def cheapest_path(costs: np.ndarray, change_cost: float, start: int | None = None) -> np.ndarray:
+    """`[steps]` rows of `[options, steps]` costs, with the least sum of those and of changes.
+
+    A path that does not begin with the row `start`, if there is one, pays for a change.
+
+    >>> cheapest_path(np.array([[0, 2, 0, 2, 2], [1, 0, 2, 0, 0]]), 1.5, start=0).tolist()
+    [0, 0, 0, 1, 1]
+    """
+    options = np.arange(len(costs))
+    totals = np.zeros(len(costs)) if start is None else change_cost * (options != start)
+    came_from = []
+    for column in costs.T:
+        stays = totals <= totals.min() + change_cost
+        came_from.append(np.where(stays, options, totals.argmin()))
+        totals = totals[came_from[-1]] + change_cost * ~stays + column
+    path = [totals.argmin()]
+    for earlier in came_from[:0:-1]:
+        path.append(earlier[path[-1]])
+    return np.array(path[::-1])
+
+
+def turn_costs(
+    model: WindowModel, windows: np.ndarray, matrices: Sequence[np.ndarray]
+) -> np.ndarray:
+    """`oddness`, flat where windows are plainly known or plainly unknown."""
+    return oddness(model, windows, np.stack(matrices)).clip(
+        _SETTINGS.ordinary, _SETTINGS.plainly_odd
+    )
+
+
+def choose_turns(costs: np.ndarray, weight: float, start: int | None = None) -> np.ndarray:
+    """Each window's turn, by `turn_costs`. One window counts for `weight` window lengths."""
+    return cheapest_path(weight * costs, _SETTINGS.change_cost, start)
+
+
+def _densest(is_odd: np.ndarray) -> slice:
+    """The stretch in which odd windows most outweigh the others.
+
+    >>> _densest(np.array([1, 0, 0, 0, 1, 1, 0, 1, 0], bool))
+    slice(4, 8, None)
+    """
+    totals = np.cumsum([0, *(is_odd - _SETTINGS.odd_share)])
+    stop = int(np.argmax(totals - np.minimum.accumulate(totals)))
+    return slice(int(totals[: stop + 1].argmin()), stop)
+
+
+def find_turn_in_block(
+    model: WindowModel, windows: np.ndarray, known: Sequence[np.ndarray]
+) -> Finding | None:
+    """A turn for all of some windows, or else a strong one for the stretch that is oddest.
+
+    `known` has the turns that there are to choose from already, the current one first.
+    """
+    windows = _without_background(model, windows, known[0])
+    if not len(windows):
+        return None
+    known_oddness = oddness(model, windows, np.stack(known))
+    whole = None
+    if known_oddness[0].mean() >= _SETTINGS.ordinary:
+        whole = find_turn(model, windows, known[0])
+    odd = windows[_densest(known_oddness.min(0) > _SETTINGS.unexplained)]
+    if (whole and whole.strong) or not 2 * _activities_needed(model) <= len(odd) < len(windows):
+        return whole
+    part = find_turn(model, odd, known[0])
+    return part if part and part.strong else whole
+
+
+def _without_background(model: WindowModel, windows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """Background is odd however the device is worn, and would drown the activities."""
+    if model.background is None:
+        return windows
+    odds = model.background.window_odds(model.assess_windows(windows @ matrix).features)
+    return windows[odds <= model.background.scales.plain_odds]

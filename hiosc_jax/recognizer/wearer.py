@@ -24,6 +24,8 @@ _NAMING_SLOPE = 4.0
 _STAND_IN_DISTANCE = 0.4
 _STAND_IN_SLOPE = 0.6
 _PROBABILITY_FLOOR = 1e-4
+# The share of its own examples that a class must be able to win.
+_LEAD_QUANTILE = 0.9
 # How much it counts for a trained class that its examples got the same ordinary name as the window.
 _LIKENESS = 0.3
 # Examples with an ordinary score this many standard deviations up are as good as a new activity.
@@ -46,6 +48,7 @@ class Yardstick(NamedTuple):
         and as a new one.
       targets: The same quantiles of known time's ordinary scores.
       mirror: `[channels]` signs of a second way of wearing the device, or all 1.
+      other_trial_share: How much of the later time was in another recording than the examples.
     """
 
     space: Space
@@ -57,6 +60,7 @@ class Yardstick(NamedTuple):
     quantiles: np.ndarray
     targets: np.ndarray
     mirror: np.ndarray
+    other_trial_share: np.ndarray = np.ones(())
 
     def standardised(self, log_distances: np.ndarray) -> np.ndarray:
         """`[..., views]` to `[...]`."""
@@ -152,6 +156,31 @@ class Wearer(NamedTuple):
         slope = np.ptp(stick.targets) / max(np.ptp(knots), 1e-9)
         return np.interp(raw, knots, stick.targets) + slope * (raw - knots[-1]).clip(0)
 
+    def _priors(self, probs: np.ndarray, enrolled: np.ndarray) -> np.ndarray:
+        """A class is also likely if the window and its examples get the same ordinary name."""
+        examples, trained = self.examples, probs.shape[1]
+        priors = np.zeros((len(probs), len(enrolled)))
+        for label in np.flatnonzero(enrolled):
+            priors[:, label] = probs @ examples.probs[examples.labels == label].mean(0)
+        priors[:, :trained] = np.maximum(_LIKENESS * priors[:, :trained], probs)
+        return priors + _PROBABILITY_FLOOR
+
+    def _leads(self, enrolled: np.ndarray) -> np.ndarray:
+        """`[trained classes]`: the most log probability that each may gain on those without examples.
+
+        A wearer's twin activities lie close, so nearness to the examples of one says little against
+        the other. A class gains only what it takes to name its own examples rightly.
+        """
+        examples, trained = self.examples, self.examples.probs.shape[1]
+        if enrolled[:trained].all():
+            return np.full(trained, np.inf)
+        priors, leads = self._priors(examples.probs, enrolled), np.zeros(trained)
+        for label in np.flatnonzero(enrolled[:trained]):
+            own = priors[examples.labels == label]
+            behind = np.log(own[:, ~enrolled].max(1) / own[:, label])
+            leads[label] = max(np.quantile(behind, _LEAD_QUANTILE), 0)
+        return leads
+
     def revise(
         self, places: np.ndarray, probs: np.ndarray, scores: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -167,17 +196,15 @@ class Wearer(NamedTuple):
             return probs, scores, self._likeness(places, stand_in[:, None])
         distances = self.distances(places)
         enrolled, nearest = np.isfinite(distances[0]), distances.argmin(1)
-        # A class is also likely if the window and its examples get the same ordinary name.
-        priors = np.zeros(distances.shape)
-        for label in np.flatnonzero(enrolled):
-            priors[:, label] = probs @ examples.probs[examples.labels == label].mean(0)
-        priors[:, :trained] = np.maximum(_LIKENESS * priors[:, :trained], probs)
+        priors = self._priors(probs, enrolled)
         if enrolled[:trained].any():
             # Being far from its examples makes a window unknown, and not some other activity.
             excess = (distances[:, :trained].min(1) - stand_in).clip(0)
             stand_in += probs @ enrolled[:trained] * excess
+            leads = self._leads(enrolled) / _NAMING_SLOPE
+            stand_in = np.minimum(stand_in, (distances[:, :trained] + leads).min(1))
         costs = np.where(enrolled, distances, stand_in[:, None])
-        revised = softmax(np.log(priors + _PROBABILITY_FLOOR) - _NAMING_SLOPE * costs, axis=1)
+        revised = softmax(np.log(priors) - _NAMING_SLOPE * costs, axis=1)
 
         raw, personal = self.raw_scores(distances, scores), np.empty(len(scores))
         for label in np.unique(nearest):

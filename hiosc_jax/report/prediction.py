@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from hiosc_jax.data.recording import Recording
+from hiosc_jax.data.sources import read_pieces
 from hiosc_jax.files import (
     PathLike,
     atomic_folder,
@@ -86,7 +87,9 @@ def write_prediction(
         check_smooth_s(smooth_s)
     rate = model.false_alarm_rate if false_alarm_rate is None else false_alarm_rate
     live = echo is not None
-    digest = digest_of(model, pieces, rate, smooth_s, echo, echo_bouts, turn=turn, live=live)
+    digest = digest_of(
+        model, read_pieces(pieces), rate, smooth_s, echo, echo_bouts, turn=turn, live=live
+    )
     summary = summarise(model, digest, false_alarm_rate=rate, smooth_s=smooth_s)
     tables = [digest.bouts, digest.timeline, candidate_table(digest.candidates)]
     if model.config.alarm_gap_s:

@@ -59,7 +59,10 @@ def _against_labels(digest: "Digest", classes: Sequence[str]) -> dict[str, Any] 
         "background_named": naming["background_named"],
     }
     return {
-        **{name: None if np.isnan(share) else round(float(share), 9) for name, share in shares.items()},
+        **{
+            name: None if np.isnan(share) else round(float(share), 9)
+            for name, share in shares.items()
+        },
         "new_activities": new,
         "known_seconds": round(found.known_s, 6),
         "new_seconds": round(found.unknown_s, 6),

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hiosc_jax.data.windows import Windows
-from hiosc_jax.files import inert_cells
+from hiosc_jax.files import csv_text
 from hiosc_jax.hierarchy import Tree
 from hiosc_jax.timeline.moments import Scored
 
@@ -104,7 +104,7 @@ def echo_rows(
     for block in decisions:
         rows = block.bouts if bouts else block.timeline
         if rows is not None and len(rows):
-            inert_cells(rows).to_csv(file, header=first, index=False, lineterminator="\n")
+            file.write(csv_text(rows, header=first))
             file.flush()
             first = False
         yield block

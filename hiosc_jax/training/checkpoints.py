@@ -18,7 +18,8 @@ import numpy as np
 from flax.traverse_util import flatten_dict, unflatten_dict
 
 from hiosc_jax.files import atomic_folder, hidden_beside
-from hiosc_jax.paths import absolute, copy, entries, is_address, is_half_written, remove
+from hiosc_jax.paths import absolute, copy, entries, is_address, remove
+from hiosc_jax.replacing import is_half_written
 
 # Orbax takes NumPy arrays to be the same on every host, and silently writes them only on host 0.
 _PLAIN = "arrays.npz"

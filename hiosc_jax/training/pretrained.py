@@ -17,7 +17,8 @@ from hiosc_jax.data.channels import GRAVITY, Sensor, sensors_of
 from hiosc_jax.errors import InputError, listed
 from hiosc_jax.files import write_json
 from hiosc_jax.models.encoders.resnet import LAYOUTS, PUBLISHED_RATE_HZ, nearest_layout
-from hiosc_jax.paths import absolute, as_path, is_address, on_disk, remove
+from hiosc_jax.paths import absolute, is_address, remove
+from hiosc_jax.replacing import is_being_replaced, on_disk
 from hiosc_jax.training.checkpoints import load_arrays, save_arrays
 from hiosc_jax.training.published import CLIP_G, read_published
 
@@ -135,7 +136,8 @@ def _downloaded(address: Path) -> Path:
 
 def local_weights(source: str) -> Path:
     """Where pretrained weights lie on this machine. Those in a bucket are fetched once."""
-    return _downloaded(as_path(source)) if is_address(source) else absolute(source)
+    path = absolute(source)
+    return _downloaded(path) if is_address(path) or is_being_replaced(path) else path
 
 
 def load_pretrained(config: ConfigDict) -> Pretrained | None:

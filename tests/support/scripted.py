@@ -8,7 +8,7 @@ from hiosc_jax.data.recording import Recording
 from hiosc_jax.data.windows import WindowSpec
 from hiosc_jax.hierarchy.tree import Tree
 from hiosc_jax.recognizer.core import Assessment
-from hiosc_jax.recognizer.labelling import Labeller
+from hiosc_jax.recognizer.labelling import Chain
 from hiosc_jax.recognizer.profile import Profile
 from hiosc_jax.timeline.bouts import Judge, join_bouts
 from hiosc_jax.timeline.moments import Rule
@@ -86,8 +86,8 @@ class ScriptedModel:
         return Judge(self.classes, np.full(99, 5.0), rate, lambda probs: node.repeat(len(probs)))
 
     def decisions(self, pieces, *, false_alarm_rate=None, **options):
-        labeller = Labeller(self, false_alarm_rate or self.false_alarm_rate, **options)
-        for number, block in enumerate(labeller.label(pieces)):
+        chain = Chain(self, false_alarm_rate or self.false_alarm_rate, **options)
+        for number, block in enumerate(chain.label(pieces)):
             yield block._replace(warnings=() if number else self.warnings)
 
     def predict(self, recordings):
