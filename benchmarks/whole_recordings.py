@@ -16,19 +16,17 @@ import pandas as pd
 
 import hiosc_jax as hiosc
 from hiosc_jax.evaluation.adaptation import ADAPTATION_METRICS
+from hiosc_jax.evaluation.by_time import NAMING_METRICS
 from hiosc_jax.launch.runtime import start_jax
 
 # HAPT's postural transitions are never taught, and count as neither known nor unknown time.
 TRANSITIONS = "* to *"
 COLUMNS = [
     *("time_named", "time_false_alarm_rate", "time_catch_rate", "bout_catch_rate"),
-    *("false_bouts_per_hour", "auroc", "false_alarm_rate", "catch_rate", *ADAPTATION_METRICS),
+    *("false_bouts_per_hour", "auroc", "false_alarm_rate", "catch_rate", *NAMING_METRICS),
+    *ADAPTATION_METRICS,
 ]
-ENROL_S = (10, 30, 60)
-FIRST_FUSION = (  # That of models in format 1.
-    "discriminant_knn:rich + local_knn:rhythm + 0.5 * local_knn:rich"
-    " + 0.2 * class_mahalanobis + 0.2 * path_entropy"
-)
+ENROL_S = 30
 
 
 def measure(data: str, out: Path) -> pd.DataFrame:
@@ -43,14 +41,13 @@ def measure(data: str, out: Path) -> pd.DataFrame:
         protocol="leave_one_out",
         unknown=names[::3] if len(names) > 10 else names,
         enrol_s=ENROL_S,
-        overrides={"ignore": ("null", TRANSITIONS), "compare": (FIRST_FUSION,)},
+        overrides={"ignore": ("null", TRANSITIONS)},
         **options,
     )
 
 
 def summary(results: pd.DataFrame) -> pd.DataFrame:
     """Each figure's mean over the folds, and their standard deviation."""
-    results = results.replace({"scorer": {FIRST_FUSION: "first fusion"}})
     columns = [name for name in COLUMNS if name in results]
     folds = results.groupby(["scorer", "fold"], sort=False)[columns].mean()
     cells = folds.groupby("scorer", sort=False).agg(

@@ -267,12 +267,15 @@ class Background:
         voters = np.stack([trained / trained.sum(1, keepdims=True).clip(1e-12), seen.probs])
         odds = running_median(seen.odds, rule.reach)
         depth = -ndimage.minimum_filter1d(odds, 2 * reach + 1).clip(max=0)
+        # A window reaches past a vigorous bout, and would make the rest at its edge look strange.
+        strangeness = running_median(seen.strangeness, rule.reach)
+        strangeness = ndimage.minimum_filter1d(strangeness, 2 * rule.reach + 1)
         return Tracks(
             moments,
             novelty=pooled((moments.score + oddity)[:, None])[:, 0],
             odds=odds + _SHARPENING * depth,
             probs=pooled(vote(voters, _EVEN_VOTE)),
-            strangeness=running_median(seen.strangeness, rule.reach),
+            strangeness=strangeness,
         )
 
     def revised(self, tracks: Tracks) -> Scored:

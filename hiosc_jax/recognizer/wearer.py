@@ -166,7 +166,7 @@ class Wearer(NamedTuple):
         return priors + _PROBABILITY_FLOOR
 
     def _leads(self, enrolled: np.ndarray) -> np.ndarray:
-        """`[trained classes]`: the most log probability that each may gain on those without examples.
+        """`[trained classes]`: the most log probability that each gains on those not enrolled.
 
         A wearer's twin activities lie close, so nearness to the examples of one says little against
         the other. A class gains only what it takes to name its own examples rightly.
