@@ -9,7 +9,7 @@ import pytest
 from support import bucket, toy
 
 import hiosc_jax as hiosc
-from hiosc_jax import InputError, paths
+from hiosc_jax import InputError, paths, replacing
 from hiosc_jax.evaluation import load_evaluation
 from hiosc_jax.launch.main import main
 from hiosc_jax.training.checkpoints import load_progress, save_progress
@@ -48,7 +48,8 @@ def cut_off_uploads(patch):
             raise OSError("connection lost")
         copy(source, target)
 
-    patch.setattr(paths, "copy", failing)
+    for module in (paths, replacing):
+        patch.setattr(module, "copy", failing)
 
 
 def test_half_a_model_is_not_loaded_and_not_in_the_way(monkeypatch):

@@ -13,6 +13,7 @@ MAX_HOLE_S = 0.5
 _SHORTEST_BRIDGED_S = 0.2
 # A window with more of its time in bridged holes has a gap.
 _MOST_MISSING = 0.4
+# Samples that lie this many times closer than their mean distance come in bursts.
 _MOST_BURST = 2
 _ZERO_CROSSINGS = 8
 # The filter's cut-off as a share of the lower Nyquist rate, leaving room for its transition band.
@@ -72,12 +73,13 @@ def _grid(
     corners = np.concatenate([[0], time_s, [window_s]])
     steps = np.diff(corners)
     is_hole = (steps > max(_SHORTEST_BRIDGED_S, 3.001 * np.median(steps))) & (bridge_s > 0)
+    plain = np.arange(count) * (window_s / count)
     if not is_hole.any():
-        return np.arange(count) * (window_s / count), np.zeros(count, bool)
+        return plain, np.zeros(count, bool)
     step_s = steps[~is_hole].mean()
-    # Samples that were only held up, and then came in a burst, leave no hole.
     if step_s < window_s / len(time_s) / _MOST_BURST:
-        return np.arange(count) * (window_s / count), np.zeros(count, bool)
+        # The samples come in bursts, so there is no rhythm to carry on: only brief holes may stay.
+        return plain, np.full(count, steps.max() > longest_hole_s(window_s))
     count = round(window_s / step_s)
     grid = np.arange(count) * (window_s / count)
     return grid, is_hole[np.searchsorted(corners, grid, "right") - 1]

@@ -215,7 +215,9 @@ def with_examples(model: _Model, table: pd.DataFrame, values: np.ndarray) -> _Mo
     examples = as_examples(base, table, values, (*model.classes, *new), space, mirror)
     stick = stick or _assumed_yardstick(base, space, examples)
     wearer = earlier or Wearer(stick, examples, calibrated=model.yardstick is not None)
-    wearer = wearer._replace(examples=_joined(earlier and earlier.examples, examples))
+    wearer = wearer._replace(
+        examples=_joined(earlier and earlier.examples, examples), spares_twins=True
+    )
     for name in new:
         # Beside the node at which the model, as it now stands, stops on these examples.
         so_far = dataclasses.replace(model, wearer=wearer)

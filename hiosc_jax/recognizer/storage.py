@@ -48,7 +48,7 @@ _Model = TypeVar("_Model", bound=WindowModel)
 FORMAT_VERSION = 3
 _MANIFEST, _CHECKPOINT, _ARRAYS = "model.json", "checkpoint", "scorers.npz"
 SUGGESTIONS = "suggested_labels.csv"
-_WEARER_FACTS = ("new_classes", "beside", "calibrated")
+_WEARER_FACTS = ("new_classes", "beside", "calibrated", "spares_twins")
 _REMEDY = "Restore it from a copy, or train it again."
 
 
@@ -219,6 +219,7 @@ def _read_manifest(path: Path) -> dict[str, Any]:
         manifest["class_offsets"] = [0.0] * len(manifest["classes"])
     if manifest["format_version"] <= 2:
         manifest |= {"background": None, "held_out": None, "bridge_s": 0.0}
+        manifest["wearer"] = manifest["wearer"] and manifest["wearer"] | {"spares_twins": False}
     return manifest
 
 
@@ -280,10 +281,16 @@ def _adaptation(facts: dict[str, Any] | None, arrays: dict[str, Any]) -> dict[st
     stick = Yardstick(**arrays["yardstick"] | {"space": Space(**arrays["yardstick"]["space"])})
     if facts is None:
         return {"yardstick": stick}
-    new_classes, beside, calibrated = (facts[name] for name in _WEARER_FACTS)
-    wearer = Wearer(stick, Examples(**arrays["examples"]), (*new_classes,), (*beside,), calibrated)
-    wearer = wearer._replace(background=arrays.get("own_background", wearer.background))
-    return {"yardstick": stick if calibrated else None, "wearer": wearer}
+    wearer = Wearer(
+        yardstick=stick,
+        examples=Examples(**arrays["examples"]),
+        new_classes=tuple(facts["new_classes"]),
+        beside=tuple(facts["beside"]),
+        calibrated=facts["calibrated"],
+        background=arrays.get("own_background", np.empty((0, 0))),
+        spares_twins=facts["spares_twins"],
+    )
+    return {"yardstick": stick if wearer.calibrated else None, "wearer": wearer}
 
 
 def _gives(model: WindowModel, probe: np.ndarray) -> bool:

@@ -113,6 +113,7 @@ class Wearer(NamedTuple):
       beside: For each, the node of the tree as it then stood that became its sibling.
       calibrated: Whether the yardstick comes from held-out people, or else from the examples.
       background: `[n, dimensions]`, the places of examples of the wearer's own background.
+      spares_twins: Whether `_leads` holds. A model that format 2 stored was adapted without it.
     """
 
     yardstick: Yardstick
@@ -121,6 +122,7 @@ class Wearer(NamedTuple):
     beside: tuple[int, ...] = ()
     calibrated: bool = True
     background: np.ndarray = np.empty((0, 0))
+    spares_twins: bool = True
 
     def distances(self, places: np.ndarray) -> np.ndarray:
         """`[n, classes]` in standard deviations; infinite for a class without examples."""
@@ -172,7 +174,7 @@ class Wearer(NamedTuple):
         the other. A class gains only what it takes to name its own examples rightly.
         """
         examples, trained = self.examples, self.examples.probs.shape[1]
-        if enrolled[:trained].all():
+        if enrolled[:trained].all() or not self.spares_twins:
             return np.full(trained, np.inf)
         priors, leads = self._priors(examples.probs, enrolled), np.zeros(trained)
         for label in np.flatnonzero(enrolled[:trained]):

@@ -34,6 +34,7 @@ def test_every_released_format_still_gives_its_timeline(version):
     folder = FIXTURES / f"model_v{version}"
     timeline = hiosc.load(folder / "model").predict(folder / "input.csv")
     expected = pd.read_csv(folder / "timeline.csv")
+    expected = expected.fillna(dict.fromkeys(["activity", "closest", "resembles"], ""))
     pd.testing.assert_frame_equal(timeline, expected, check_dtype=False, atol=0.02, rtol=1e-3)
 
 
@@ -44,6 +45,14 @@ def test_the_second_format_still_gives_its_bouts_and_adapts_further():
     assert (bouts.pop("unknown_kind") == np.where(bouts["activity"] == "unknown", "new", "")).all()
     pd.testing.assert_frame_equal(bouts, expected, check_dtype=False, atol=0.02, rtol=1e-3)
     assert "run (30 s)" in repr(model.adapt(toy.recording("run", 10)))
+
+
+def test_the_third_format_still_gives_its_bouts_with_their_kinds():
+    folder = FIXTURES / "model_v3"
+    bouts = hiosc.load(folder / "model").predict_bouts(folder / "input.csv")
+    expected = pd.read_csv(folder / "bouts.csv", keep_default_na=False)
+    pd.testing.assert_frame_equal(bouts, expected, check_dtype=False, atol=0.02, rtol=1e-3)
+    assert set(expected["unknown_kind"]) == {"", "background", "new"}
 
 
 def edit_manifest(folder, **changes):

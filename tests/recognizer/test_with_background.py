@@ -1,5 +1,6 @@
 """A model that learnt a background streams, adapts, saves and reports."""
 
+import dataclasses
 import json
 
 import numpy as np
@@ -99,9 +100,12 @@ def test_candidates_are_new_time_only_and_the_summary_gives_the_kinds_apart(tmp_
     assert 'title="predicted: background,' in (tmp_path / "report.html").read_text("utf-8")
 
 
-def test_export_names_the_way_out(tmp_path):
-    with pytest.raises(hiosc.InputError, match="--background=off"):
-        hiosc.export_onnx(workouts.model(), tmp_path / "model.onnx")
+def test_export_leaves_the_background_out_and_says_so(tmp_path, caplog):
+    exportable = toy.small_config({"classifier.name": "none", "scorer": "max_softmax"})
+    model = hiosc.fit(toy.study(), exportable, progress=False)
+    model = dataclasses.replace(model, background=workouts.model().background)
+    assert hiosc.export_onnx(model, tmp_path / "model.onnx").exists()
+    assert "leaves out the learnt background" in caplog.text
 
 
 def write_table(path, recordings):

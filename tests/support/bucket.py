@@ -21,10 +21,10 @@ class _Upload(io.BytesIO):
 
     def close(self):
         if not self.closed:
-            scratch = self.target.parent.parent / uuid.uuid4().hex
-            scratch.write_bytes(self.getvalue())
+            content, scratch = self.getvalue(), self.target.parent.parent / uuid.uuid4().hex
+            super().close()  # First, so that a failed upload is not tried again when it is freed.
+            scratch.write_bytes(content)
             scratch.replace(self.target)
-        super().close()
 
 
 class Bucket(fsspec.AbstractFileSystem):

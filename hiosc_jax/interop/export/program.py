@@ -44,9 +44,6 @@ def check_exportable(model: Recognizer) -> None:
     if model.classifier is not None:
         obstacles.append(f"the classifier {model.config.classifier.name} reads engineered features")
         settings.append("--config.classifier.name=none")
-    if model.background is not None:
-        obstacles.append("its background is learnt from engineered features")
-        settings.append("--background=off")
     if scorers := [text for part in model.detector.parts if (text := _obstacle(part.term))]:
         obstacles += scorers
         names = [name for name, kind in SCORERS.items() if kind in FORMULAS]

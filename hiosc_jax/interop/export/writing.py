@@ -117,6 +117,12 @@ def export_onnx(
       InputError: If a part of the model cannot be exported. It says which, and what to use.
     """
     check_exportable(model)
+    if model.background is not None:
+        logger.warning(
+            "The file leaves out the learnt background, which needs engineered features. It keeps "
+            "the false-alarm rate, but will give more of the background a name than `predict` does."
+        )
+        model = dataclasses.replace(model, background=None)
     file, alarm_rate = _checked_destination(path, overwrite), model.checked_rate(false_alarm_rate)
     spec = model.spec if rate_hz is None else _input_spec(model, rate_hz)
     if not all(map(importlib.util.find_spec, ("onnx", "onnxruntime"))):

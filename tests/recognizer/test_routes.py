@@ -1,0 +1,120 @@
+"""One signal gets one answer, however it arrives."""
+
+import dataclasses
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import toy
+
+import hiosc_jax as hiosc
+from hiosc_jax.data.rotations import SQUARE_TURNS, turn_matrix
+from hiosc_jax.data.stretches import label_spans
+from hiosc_jax.report import write_prediction
+from hiosc_jax.timeline.agreement import agreement
+
+RATE = 0.005
+ROUND = [("walk", 8), ("run", 8), ("sit", 8)]
+
+
+def turned(recording, from_s=0, to_s=np.inf, number=9):
+    rows, values = (from_s <= recording.time_s) & (recording.time_s < to_s), recording.values.copy()
+    values[rows] = values[rows] @ turn_matrix(recording.channels, SQUARE_TURNS[number])
+    return dataclasses.replace(recording, values=values)
+
+
+def pieces_of(recording, borders):
+    parts = np.split(np.arange(len(recording.time_s)), sorted(set(borders)))
+    for number, rows in enumerate(part for part in parts if len(part)):
+        arrays = {name: getattr(recording, name)[rows] for name in ("time_s", "values", "labels")}
+        yield dataclasses.replace(recording, **arrays, continues=number > 0)
+
+
+def streamed(recording, borders, **options):
+    stream = toy.features_model().stream(**options)
+    parts = [stream.push(chunk) for chunk in np.split(recording.values, sorted(borders))]
+    return pd.concat([p for p in [*parts, stream.finish()] if len(p)], ignore_index=True)
+
+
+def named(model, recording, from_s=0, to_s=np.inf):
+    truth = label_spans([recording]).query("@from_s <= start < @to_s")
+    bouts = model.predict_bouts(recording, false_alarm_rate=RATE)
+    return agreement(bouts, truth, model.classes, ()).named
+
+
+@st.composite
+def signals(draw):
+    """A day with gaps and a turned part, and where to cut it into pieces."""
+    gaps = st.lists(st.sampled_from([(None, 0.4), (None, 3)]), max_size=1)
+    script = [part for _ in range(3) for part in (*ROUND, *draw(gaps))]
+    from_s, length_s = draw(st.integers(0, 40)), draw(st.integers(25, 80))
+    day = turned(
+        toy.day([*script, ("walk", 4)]), from_s, from_s + length_s, draw(st.integers(1, 23))
+    )
+    return day, draw(st.lists(st.integers(0, len(day.time_s)), min_size=1, max_size=8))
+
+
+@settings(max_examples=4)
+@given(signal=signals())
+def test_every_route_gives_the_same_answer(signal, tmp_path_factory):
+    (day, borders), model = signal, toy.features_model()
+    table = pd.DataFrame(day.values, columns=day.channels).assign(time=day.time_s, recording="day")
+    table.to_csv(path := tmp_path_factory.mktemp("routes") / "day.csv", index=False)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("hiosc_jax.recognizer.conditioning._BLOCK_STEPS", 50)
+        whole = model.predict_bouts([day])
+        for route in (path, table, pieces_of(day, borders)):
+            pd.testing.assert_frame_equal(model.predict_bouts(route), whole, atol=1e-4)
+    bouts = len(borders) % 2 == 0
+    fed = [streamed(day, own, bouts=bouts) for own in ([], borders)]
+    pd.testing.assert_frame_equal(*fed, atol=1e-4)
+
+
+def test_a_turned_stream_does_not_depend_on_its_pieces():
+    day = turned(toy.day(ROUND * 3))
+    at_once = streamed(day, [])
+    pd.testing.assert_frame_equal(streamed(day, range(100, 1440, 100)), at_once, atol=1e-4)
+    assert (at_once["status"][:20] == "unknown").all()
+
+
+def test_a_long_recording_that_turns_in_a_later_block_is_the_same_in_pieces():
+    day, model = turned(toy.day(ROUND * 70), 1540), toy.features_model()
+    whole = model.predict_bouts(day, false_alarm_rate=RATE)
+    in_pieces = model.predict_bouts(pieces_of(day, [20_000, 31_500]), false_alarm_rate=RATE)
+    pd.testing.assert_frame_equal(in_pieces, whole, atol=1e-4)
+    late = label_spans([day]).query("start > 1440")
+    assert agreement(whole, late, model.classes, ()).named > 0.85
+
+
+@pytest.mark.parametrize(("from_s", "to_s"), [(0, 72), (72, 96), (24, 72)])
+def test_mending_one_part_spoils_no_other(from_s, to_s):
+    day = turned(toy.day(ROUND * 4), from_s, to_s)
+    shares = [
+        named(toy.features_model(), day, *part) for part in itertools.pairwise(range(0, 97, 24))
+    ]
+    assert min(shares) > 0.8
+
+
+def test_an_activity_taught_from_a_turned_device_is_named_on_it():
+    day = turned(toy.day([*ROUND, ("jump", 20), *ROUND]))
+    labels = np.where(day.labels == day.activities.index("jump"), day.labels, -1)
+    adapted = toy.features_model().adapt(dataclasses.replace(day, labels=labels))
+    assert named(adapted, day, 23, 25) > 0.9 and named(adapted, day) > 0.85
+
+
+def test_recordings_with_one_name_stay_apart(tmp_path):
+    tables = [toy.table([toy.recording(name, 10)]).drop(columns="recording") for name in toy.KNOWN]
+    recordings = [recording for table in tables for recording in hiosc.read(table)]
+    summary = write_prediction(toy.features_model(), recordings, tmp_path)
+    assert summary["seconds"]["total"] == pytest.approx(90) and len(summary["recordings"]) == 3
+
+
+def test_a_stream_survives_samples_that_run_back():
+    stream, walk = toy.features_model().stream(), toy.recording("walk", 10, 60)
+    stream.push(walk.values[:100], walk.time_s[:100])
+    with pytest.raises(hiosc.InputError, match="time runs back"):
+        stream.push(walk.values[50:100], walk.time_s[50:100])
+    assert len(stream.push(walk.values[100:], walk.time_s[100:])) > 50
