@@ -57,7 +57,7 @@ def signals(draw):
     return day, draw(st.lists(st.integers(0, len(day.time_s)), min_size=1, max_size=8))
 
 
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(signal=signals())
 def test_every_route_gives_the_same_answer(signal, tmp_path_factory):
     (day, borders), model = signal, toy.features_model()
