@@ -12,6 +12,7 @@ from hiosc_jax.config import base_config, load_config
 from hiosc_jax.data.splits import Split, random_sample
 from hiosc_jax.data.window_set import WindowSet
 from hiosc_jax.errors import InputError
+from hiosc_jax.fitting.background_time import has_edges
 from hiosc_jax.fitting.contexts import Contexts, context_splits, cut_contexts
 from hiosc_jax.fitting.planning import Run
 from hiosc_jax.fitting.suggestions import suggested_labels
@@ -201,6 +202,8 @@ def learn_background(run: Run, progress: bool = False) -> Learnt:
     held_out = contexts.table.iloc[np.concatenate([split.held_out for split in splits])]
     is_background = held_out["label"].to_numpy() == count
     scales = _scales(seen, is_background, seconds / known_s, run.config.false_alarm_rate)
+    saw_edges = has_edges(run.background[0], run.windows.spec.window_s)
+    scales = scales._replace(saw_edges=saw_edges)
     final = background(variables, np.flatnonzero(contexts.labels >= 0))
     return Learnt(
         dataclasses.replace(final, scales=scales),

@@ -33,6 +33,12 @@ class Source(NamedTuple):
         return total_s(spans) - float(overlap_s(spans, self.barred).sum())
 
 
+def has_edges(source: Source, window_s: float) -> bool:
+    """Whether enough of the background lies in recordings that also have activities."""
+    beside = source.background["recording"].isin(source.known["recording"])
+    return has_enough(source.background[beside], window_s)
+
+
 def background_sources(
     windows: WindowSet,
     config: ConfigDict,
@@ -84,12 +90,15 @@ def background_line(
     if not has_labels.all():
         hint = " Recordings with no label at all are background only if --background names them."
     if not sources:
-        found_s = total_s(background_spans(spans)) + (total_s(life.spans) if life else 0)
-        return ((too_little(found_s, config.window_s) if found_s >= 1 else "") + hint).strip()
+        found = pd.concat([background_spans(spans), life.spans if life else spans[:0]])
+        found_s = total_s(found)
+        is_little = found_s >= 1 and not has_enough(found, config.window_s)
+        return ((too_little(found_s, config.window_s) if is_little else "") + hint).strip()
     places = ("between the labels", "in --background")
     amounts = [
         f"{source.seconds(source.background) / 60:.1f} min {place}"
         for source, place in zip(sources, places, strict=False)
+        if len(source.background)
     ]
     known_s = sources[0].seconds(sources[0].known)
     return (

@@ -102,7 +102,10 @@ def calibrate_bouts(model: Recognizer, run: Run) -> Recognizer:
         return pd.concat(tables or [pd.DataFrame()])
 
     if (table := known_moments()).empty:
-        return dataclasses.replace(model, background=None)
+        if model.background is None:
+            return model
+        note = "The background was not learnt, since no known time could be held out."
+        return dataclasses.replace(model, background=None, notes=(*model.notes, note))
     yardstick = fit_yardstick(model, folds, study, run, pooled(table))
     if model.background is not None:
         model, folds, found = with_merged_scores(model, folds, found, pooled(table))

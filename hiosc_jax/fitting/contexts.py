@@ -141,6 +141,6 @@ def context_splits(contexts: Contexts, run: Run) -> list[Split]:
         held |= apart & table["subject"].isin(people).to_numpy()
         held |= apart & (strangers | (not people)) & (parts == number).to_numpy()
         # A window must not learn from held-out time as its context either.
-        free = ~held[contexts.neighbours].any(1) | np.array_equal(*split)
+        free = ~held[contexts.neighbours].any(1)
         splits.append(Split(np.flatnonzero(free & usable), np.flatnonzero(held & usable)))
     return splits

@@ -61,6 +61,10 @@ def with_merged_scores(
         ]
         return pooled(pd.concat(tables))
 
+    odds = known_moments(lambda own: own.odds)
+    if not final.scales.saw_edges:
+        # Pure bouts have such low odds that their threshold would eat into the edges of real ones.
+        odds = odds - min(np.quantile(odds, 1 - final.scales.share * rate), 0)
     share, rest = final.scales.share, 1 - final.scales.share
     window_odds = [
         own.window_odds(fold.assessment.features)
@@ -69,7 +73,7 @@ def with_merged_scores(
     window_scores = [fold.assessment.score for fold in folds]
     scales = final.scales._replace(
         novelty=_line(known_moments(lambda own: own.novelty), rest, plain, rest, rate),
-        odds=_line(known_moments(lambda own: own.odds), share, plain, rest, rate),
+        odds=_line(odds, share, plain, rest, rate),
         window_odds=_line(
             _known_windows(folds, window_odds),
             share,

@@ -212,6 +212,9 @@ def plan_run(
         background = background_sources(
             windows, config, study, life, rows=rows, offered=offered, unknown=unknown, tested=tested
         )
+    if background and np.array_equal(*splits[0]):
+        background = ()
+        caveats.append("The background was not learnt, since that takes held-out data.")
     ignored = set(ignored_classes(windows, config)) - set(windows.class_indices(unknown))
     ignored -= {k for k in ignored if background and is_null(windows.classes[k])}
     if left_out := [windows.classes[k] for k in sorted(ignored)]:

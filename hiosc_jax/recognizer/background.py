@@ -133,6 +133,8 @@ class Scales(NamedTuple):
       strangeness: The most that still counts as background.
       plain_odds: Above these odds a moment is background, however novel it is.
       share: The part of the false-alarm rate that the odds may spend. Novelty has the rest.
+      saw_edges: Whether the training recordings go from background into activities. If not, every
+        context that was learnt is pure, and the edge of a real bout would look novel.
       novelty: Puts the moments' novelty on the scale of their plain score, as `odds` does theirs.
       window_odds: Does so for the odds of a window without its context.
     """
@@ -141,6 +143,7 @@ class Scales(NamedTuple):
     strangeness: float
     plain_odds: float
     share: float
+    saw_edges: bool = True
     novelty: Line = Line()
     odds: Line = Line()
     window_odds: Line = Line()
@@ -255,7 +258,8 @@ class Background:
         seen = self.impressions(moments.features, rows)
         mean, deviation = self.scales.oddities
         oddity = ((seen.oddities - mean) / deviation).sum(1)
-        oddity = _CONTEXT_WEIGHT * rule.spread * running_median(oddity, rule.reach // 2)
+        weight = _CONTEXT_WEIGHT if self.scales.saw_edges else 0.0
+        oddity = weight * rule.spread * running_median(oddity, rule.reach // 2)
         reach = 2 * stride * _POOLED_WINDOWS if rule.reach else 0
         presence = (expit(-seen.odds) + _LEAST_PRESENCE)[:, None]
 

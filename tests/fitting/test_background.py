@@ -70,6 +70,8 @@ def test_ordinary_life_serves_a_study_that_has_none(caplog):
     assert "4.0 min in --background" in caplog.text and model.background.seconds == 240
     bouts = model.predict_bouts(workouts.life(22))
     assert (bouts["end"] - bouts["start"])[bouts["unknown_kind"] == "background"].sum() > 110
+    found = workouts.figures(model, NEW_PEOPLE[:3])
+    assert found["time_named"] > 0.7 and found["time_precision"] > 0.85
 
 
 def test_a_recording_without_labels_is_no_background_unless_it_is_named_so(caplog):
