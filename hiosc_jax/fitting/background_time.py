@@ -14,7 +14,7 @@ from hiosc_jax.data.study import Study
 from hiosc_jax.data.window_set import WindowSet
 
 
-class Source(NamedTuple):
+class BackgroundSource(NamedTuple):
     """Recordings, and what a run may take from them.
 
     Attributes:
@@ -33,7 +33,7 @@ class Source(NamedTuple):
         return total_s(spans) - float(overlap_s(spans, self.barred).sum())
 
 
-def has_edges(source: Source, window_s: float) -> bool:
+def has_edges(source: BackgroundSource, window_s: float) -> bool:
     """Whether enough of the background lies in recordings that also have activities."""
     beside = source.background["recording"].isin(source.known["recording"])
     return has_enough(source.background[beside], window_s)
@@ -49,7 +49,7 @@ def background_sources(
     offered: np.ndarray,
     unknown: Sequence[str],
     tested: Collection[str],
-) -> tuple[Source, ...]:
+) -> tuple[BackgroundSource, ...]:
     """The study and any `life`, for a run on `rows`; or nothing if they have too little.
 
     Args:
@@ -63,7 +63,7 @@ def background_sources(
     spans = study.spans[~study.spans["subject"].isin(tested)]
     barred = [spans[spans["activity"].isin(withheld)], windows.spans(others)]
     sources = [
-        Source(
+        BackgroundSource(
             study,
             known=spans[spans["activity"].isin(classes)],
             background=background_spans(spans, [*classes, *withheld]),
@@ -73,13 +73,15 @@ def background_sources(
     if life is not None:
         spans = life_spans(life, [*classes, *unknown], config.ignore)
         spans = spans[~spans["subject"].isin(tested)]
-        sources.append(Source(life, spans[:0], spans, life.spans[labelled_as(life.spans, unknown)]))
+        sources.append(
+            BackgroundSource(life, spans[:0], spans, life.spans[labelled_as(life.spans, unknown)])
+        )
     background = pd.concat([source.background for source in sources])
     return tuple(sources) if has_enough(background, windows.spec.window_s) else ()
 
 
 def background_line(
-    sources: Sequence[Source], study: Study, life: Study | None, config: ConfigDict
+    sources: Sequence[BackgroundSource], study: Study, life: Study | None, config: ConfigDict
 ) -> str:
     """Says how much background a run found, or why it learns none that there is."""
     if config.background == OFF:

@@ -13,7 +13,7 @@ from hiosc_jax.data.sampling import passages_over
 from hiosc_jax.data.splits import Split
 from hiosc_jax.data.stretches import overlap_s
 from hiosc_jax.data.windows import WindowSpec, cut_windows
-from hiosc_jax.fitting.background_time import Source
+from hiosc_jax.fitting.background_time import BackgroundSource
 from hiosc_jax.fitting.planning import Run
 from hiosc_jax.recognizer.background import CONTEXT, FEATURES, Described, context_stride
 
@@ -54,7 +54,7 @@ class Contexts(NamedTuple):
         return pd.factorize(self.table["subject"])[0]
 
 
-def _labels(source: Source, run: Run, moments: pd.DataFrame) -> np.ndarray:
+def _labels(source: BackgroundSource, run: Run, moments: pd.DataFrame) -> np.ndarray:
     labels, half_s = np.full(len(moments), UNLABELLED, np.int32), run.windows.spec.tick_s / 2
     for name, spans in source.known.groupby("activity"):
         labels[overlap_s(moments, spans) > half_s] = run.classes.index(str(name))
@@ -68,7 +68,7 @@ def _features(values: np.ndarray, run: Run) -> np.ndarray:
 
 
 def _cut(
-    source: Source, run: Run, spec: WindowSpec, most_s: float
+    source: BackgroundSource, run: Run, spec: WindowSpec, most_s: float
 ) -> tuple[pd.DataFrame, list[np.ndarray]]:
     """A source's part of the table, and of each copy of the features."""
     passage_s, channels = PASSAGE_WINDOWS * spec.window_s, run.windows.channels

@@ -18,7 +18,7 @@ from hiosc_jax.data.study import Study
 from hiosc_jax.data.window_set import Mirror, WindowSet, matches
 from hiosc_jax.data.windows import MIN_SAMPLES, WindowSpec
 from hiosc_jax.errors import InputError, check_choice, listed
-from hiosc_jax.fitting.background_time import Source, background_sources
+from hiosc_jax.fitting.background_time import BackgroundSource, background_sources
 from hiosc_jax.hierarchy import Tree
 from hiosc_jax.models.network import build_network
 from hiosc_jax.recognizer.terms import Term, resolve_term
@@ -69,7 +69,7 @@ class Run:
     terms: dict[str, Term]
     start: Start | None
     mirror: Mirror | None
-    background: tuple[Source, ...]
+    background: tuple[BackgroundSource, ...]
 
     @property
     def learning_rows(self) -> np.ndarray:
@@ -207,7 +207,7 @@ def plan_run(
             "calibrate on, so the threshold goes by the other activities, and more of a new "
             "person's time in these will be flagged. Record more people doing them."
         )
-    background: tuple[Source, ...] = ()
+    background: tuple[BackgroundSource, ...] = ()
     if study is not None and config.background != OFF:
         background = background_sources(
             windows, config, study, life, rows=rows, offered=offered, unknown=unknown, tested=tested

@@ -258,8 +258,7 @@ class Background:
         seen = self.impressions(moments.features, rows)
         mean, deviation = self.scales.oddities
         oddity = ((seen.oddities - mean) / deviation).sum(1)
-        weight = _CONTEXT_WEIGHT if self.scales.saw_edges else 0.0
-        oddity = weight * rule.spread * running_median(oddity, rule.reach // 2)
+        oddity = _CONTEXT_WEIGHT * rule.spread * running_median(oddity, rule.reach // 2)
         reach = 2 * stride * _POOLED_WINDOWS if rule.reach else 0
         presence = (expit(-seen.odds) + _LEAST_PRESENCE)[:, None]
 
@@ -267,6 +266,7 @@ class Background:
             """Over the activity nearby. The background beside it says nothing of what it is."""
             return running_mean(presence * values, reach) / running_mean(presence, reach)
 
+        novelty = pooled((moments.score + oddity)[:, None])[:, 0]
         trained = moments.probs[:, : self.num_activities]
         voters = np.stack([trained / trained.sum(1, keepdims=True).clip(1e-12), seen.probs])
         odds = running_median(seen.odds, rule.reach)
@@ -276,7 +276,7 @@ class Background:
         strangeness = ndimage.minimum_filter1d(strangeness, 2 * rule.reach + 1)
         return Tracks(
             moments,
-            novelty=pooled((moments.score + oddity)[:, None])[:, 0],
+            novelty=novelty if self.scales.saw_edges else moments.score,
             odds=odds + _SHARPENING * depth,
             probs=pooled(vote(voters, _EVEN_VOTE)),
             strangeness=strangeness,

@@ -106,7 +106,8 @@ def _teach(
         later = pd.concat(map(_rows, second_sets)).assign(recording=f"person {person}, later")
         write_csv(folder / "named.csv", named)
         write_csv(folder / "later.csv", _timed(later.reset_index(drop=True), first_set.rate_hz))
-        adapted = model.adapt(read(new_people, labels=folder / "named.csv", only_labels=True))
+        examples = read(new_people, labels=folder / "named.csv", only_labels=True)
+        adapted = model.adapt(examples, background="off")
         adapted.save(folder / "adapted_model")
         flags = [f"--model={out / 'adapted_model'}", f"--data={out / 'later.csv'}"]
         recordings = read(folder / "later.csv")
