@@ -55,6 +55,20 @@ def test_the_third_format_still_gives_its_bouts_with_their_kinds():
     assert set(expected["unknown_kind"]) == {"", "background", "new"}
 
 
+@pytest.mark.parametrize(("name", "prefix"), [("model", ""), ("adapted", "adapted_")])
+def test_a_whole_default_of_the_third_format_gives_its_answers(name, prefix, tmp_path):
+    """It has networks, five scorers, a mirror and a background. Saving it anew loses nothing."""
+    folder = FIXTURES / "default_v3"
+    stored = hiosc.load(folder / name)
+    stored.save(tmp_path / "again")
+    for model in (stored, hiosc.load(tmp_path / "again")):
+        for answer, file in ((model.predict, "timeline"), (model.predict_bouts, "bouts")):
+            found = answer(folder / "input.csv")
+            expected = pd.read_csv(folder / f"{prefix}{file}.csv")
+            expected = expected.fillna(dict.fromkeys(found.select_dtypes(exclude="number"), ""))
+            pd.testing.assert_frame_equal(found, expected, check_dtype=False, atol=2e-3, rtol=1e-3)
+
+
 def edit_manifest(folder, **changes):
     path = folder / "model.json"
     path.write_text(json.dumps(json.loads(path.read_text()) | changes))

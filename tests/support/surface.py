@@ -18,7 +18,7 @@ from hiosc_jax.timeline import bouts, table
 METHODS = {
     "Recognizer": (
         *("predict", "predict_bouts", "predict_windows", "describe_windows"),
-        *("embed", "stream", "adapt", "save"),
+        *("embed", "stream", "adapt", "with_wear", "save"),
     ),
     "Stream": ("push", "finish"),
 }
