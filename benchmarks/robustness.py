@@ -15,8 +15,8 @@ import pandas as pd
 from scipy.spatial.transform import Rotation
 
 import hiosc_jax as hiosc
-from hiosc_jax.data.rotations import SQUARE_TURNS, turn_matrix
 from hiosc_jax.data.stretches import label_spans
+from hiosc_jax.data.wearing import SQUARE_TURNS, turn_matrix
 from hiosc_jax.evaluation.by_time import arranged, tested_spans
 from hiosc_jax.evaluation.cases import list_cases
 from hiosc_jax.evaluation.measuring import measure
@@ -39,9 +39,8 @@ def closed_set(data: str) -> pd.DataFrame:
     cases, _ = list_cases(data, expand("default", SETTINGS | {"protocol.kind": "closed_set"}))
     rows, rng = [], np.random.default_rng(0)
     for case in cases:
-        [(_, model)] = fit_runs([case.run])
-        assert isinstance(model, hiosc.Recognizer), model
-        [row] = measure(case, model).record["rows"]
+        [(_, fit)] = fit_runs([case.run])
+        model, [row] = fit.model, measure(case, fit).record["rows"]
         row = {key: row[key] for key in ("macro_f1", "time_named", "time_false_alarm_rate")}
         spans = tested_spans(case)
         pieces, _ = arranged(case, case.study.within(spans, spans[:0]))

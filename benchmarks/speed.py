@@ -96,7 +96,7 @@ def jax_call(work: Work, models: int) -> Callable[[int], Any]:
     windows, labels = _batch(work)
     feed = Feed(SimpleNamespace(values=windows), placement, "auto")
     rows, forever, calls = np.arange(work.batch), range(10**9), []
-    data = {"split": Split(rows, rows[:0]), "labels": labels, "steps_per_epoch": len(forever)}
+    data = {"split": Split(rows), "labels": labels, "steps_per_epoch": len(forever)}
     for first in range(0, len(members), models):
         group = [dataclasses.replace(member, **data) for member in members[first : first + models]]
         stacked, brief = (

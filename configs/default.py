@@ -30,9 +30,10 @@ def get_config() -> ConfigDict:
     config.augment.speed = 0.2
     config.decoys.share = 0.375
     config.classifier.name = "discriminant"
+    config.classifier.networks = 1
     config.scorer = (
         "discriminant_knn:rich + local_knn:rhythm"
-        " + 0.5 * local_knn:levels + 0.5 * discriminant_ratio:rich + 0.5 * class_mahalanobis"
+        " + 0.5 * local_knn:levels + 0.5 * discriminant_ratio:rich"
     )
     # With this many references, the neighbours reach past the one most similar person.
     neighbours = {"k": 15, "max_references": 2500}

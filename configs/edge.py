@@ -23,7 +23,8 @@ def get_config() -> ConfigDict:
     config.head.dropout = 0.1
     config.train.learning_rate = 1e-2
     config.train.epochs = 6
-    config.classifier.name = "none"
+    config.classifier.name, config.classifier.networks = "none", 0
+    config.decoys.share = 0.375
     config.scorer = "mahalanobis"
     config.scorer_options = {}
     return config

@@ -89,6 +89,9 @@ _BASE: dict[str, Any] = {
         "name": "none",  # Or one of `CLASSIFIERS`, such as `forest`: it votes beside the network.
         "features": "rich",  # Or another kind of engineered features, or `embedding`.
         "alone": False,  # The network has no vote.
+        # Beside one on engineered features, only so many folds' networks vote, and 0 is all. The
+        # other folds train none, unless a scorer reads it.
+        "networks": 0,
     },
     "scorer": "max_softmax",  # Or a fusion, such as `0.5 * path_entropy + knn:rich`.
     "scorer_options": {},  # By scorer, such as {"knn": {"k": 3}}.

@@ -12,6 +12,7 @@ import hiosc_jax as hiosc
 from hiosc_jax import paths
 from hiosc_jax.files import atomic_folder, write_csv
 from hiosc_jax.replacing import on_disk
+from hiosc_jax.scoring.calibration import Calibration
 
 OLD = {"a.txt": "old", "gone.txt": "old", "weights/1": "old", "weights/2": "old"}
 NEW = {"a.txt": "new", "b.txt": "new", "weights/1": "new", "weights/3": "new"}
@@ -60,14 +61,19 @@ def test_a_folder_holds_its_old_entries_or_its_new_ones(root, kind):
 @pytest.mark.parametrize("kind", [OSError, faults.Killed])
 def test_the_old_model_or_the_new_one_loads(root, kind):
     old = hiosc.fit(toy.study(range(2), seconds=8), toy.features_config(), progress=False)
-    new = dataclasses.replace(old, seed=1, moment_scores=old.moment_scores + 1)
+    new = dataclasses.replace(
+        old, seed=1, moment_calibration=Calibration(old.moment_calibration.scores + 1)
+    )
     seeds = []
     old.save(root / "model")
     for step in itertools.count():
         with faults.failing(step, kind) as fault:
             new.save(root / "model", overwrite=True)
         loaded = hiosc.load(root / "model")
-        assert loaded.moment_scores[0] == [old, new][loaded.seed].moment_scores[0]
+        assert (
+            loaded.moment_calibration.scores[0]
+            == [old, new][loaded.seed].moment_calibration.scores[0]
+        )
         seeds.append(loaded.seed)
         if not fault.struck:
             break

@@ -1,35 +1,15 @@
 """Finds out whether people wear a device in two mirrored ways, such as on either wrist."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from hiosc_jax.data.channels import AXES, sensors_of
 from hiosc_jax.data.splits import balanced_sample
-from hiosc_jax.data.window_set import Mirror, WindowSet
+from hiosc_jax.data.wearing import Mirror, candidate_mirrors
+from hiosc_jax.data.window_set import WindowSet
 
 # The search compares every pair of so many windows, once for each mirror.
 _SAMPLE_WINDOWS = 1000
 # How much the log distance ratio must fall; chance moves it by less.
 _LEAST_GAIN = 0.001
-
-
-def candidate_mirrors(channels: Sequence[str]) -> list[Mirror]:
-    """For a single device: a reflection along each axis, and a half turn about each."""
-    sensors = [sensor for sensor in sensors_of(channels) if len(sensor.columns) == 3]
-    if len({sensor.device for sensor in sensors}) != 1:
-        return []
-    candidates = []
-    for reflects in (True, False):
-        for axis in AXES:
-            signs = np.ones(len(channels), int)
-            for sensor in sensors:
-                # Rotation is a pseudovector: a reflection keeps its axis and flips the other two.
-                flips_axis = reflects and sensor.kind != "gyro"
-                for column in sensor.columns:
-                    signs[column] = -1 if channels[column].endswith(axis) == flips_axis else 1
-            candidates.append(tuple(signs.tolist()))
-    return list(dict.fromkeys(candidates))
 
 
 def mirror_gains(windows: WindowSet, rows: np.ndarray) -> dict[Mirror, float]:

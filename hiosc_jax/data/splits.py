@@ -1,6 +1,6 @@
 """Splits rows by subject, so that held-out windows stand for new people."""
 
-from typing import NamedTuple
+import dataclasses
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,27 @@ from hiosc_jax.errors import InputError
 _FEWEST_PEOPLE, _AMPLE_PEOPLE = 3, 6
 
 
-class Split(NamedTuple):
-    """Rows to learn from, and rows held out for early stopping and calibration."""
+@dataclasses.dataclass(frozen=True, eq=False)
+class Split:
+    """Rows to learn from, and other rows that are held out for early stopping and calibration.
+
+    Attributes:
+      people: Those who are held out, if it goes by people. They have rows to learn from only in a
+        class that nobody else did.
+    """
 
     train: np.ndarray
-    held_out: np.ndarray
+    held_out: np.ndarray = dataclasses.field(default_factory=lambda: np.empty(0, int))
+    people: frozenset[str] = frozenset()
+
+    def __post_init__(self) -> None:
+        if len(shared := np.intersect1d(self.train, self.held_out)):
+            raise ValueError(f"{len(shared)} rows are both learnt from and held out.")
+
+    @property
+    def calibrating(self) -> np.ndarray:
+        """The rows to calibrate on. A recipe that holds nothing out makes do with the others."""
+        return self.held_out if len(self.held_out) else self.train
 
 
 def balanced_sample(windows: WindowSet, rows: np.ndarray, most: int, seed: int = 0) -> np.ndarray:
@@ -67,7 +83,7 @@ def _deal(groups: np.ndarray, labels: np.ndarray, parts: int, seed: int) -> np.n
     return part_of[groups]
 
 
-def _stretches(labels: np.ndarray, parts: int) -> np.ndarray:
+def stretches_of_time(labels: np.ndarray, parts: int) -> np.ndarray:
     """Each row's part, cutting every class into consecutive stretches of time."""
     part_of = np.empty(len(labels), int)
     for label in np.unique(labels):
@@ -88,13 +104,14 @@ def _overlapping(windows: WindowSet, rows: np.ndarray, others: np.ndarray) -> np
     )
 
 
-def _split(windows: WindowSet, rows: np.ndarray, held: np.ndarray) -> Split:
+def _split(windows: WindowSet, rows: np.ndarray, held: np.ndarray, by_people: bool) -> Split:
     """Holds out `rows[held]`, except for classes that would then have nothing to learn from."""
     labels = windows.labels[rows]
+    people = frozenset(windows.subject_names[n] for n in windows.subjects[rows[held]] if by_people)
     free = ~held & ~_overlapping(windows, rows, rows[held])
     held = held & np.isin(labels, labels[free])
     free = ~held & ~_overlapping(windows, rows, rows[held])
-    return Split(rows[free | ~np.isin(labels, labels[free])], rows[held])
+    return Split(rows[free | ~np.isin(labels, labels[free])], rows[held], people)
 
 
 def holdout_splits(
@@ -108,7 +125,7 @@ def holdout_splits(
       The splits, fewer than `folds` if there are too few subjects; and caveats for the user.
     """
     if folds == 1 and not share:
-        return [Split(rows, rows)], [
+        return [Split(rows)], [
             "Nobody was held out, so the threshold comes from the training windows, and new people "
             "will get more false alarms than the rate says. Set members.held_out_share above 0."
         ]
@@ -125,8 +142,8 @@ def holdout_splits(
     elif groups_a_class(recordings).min() > 1:
         unit, part_of = "whole recordings", _deal(recordings, labels, parts, seed)
     else:
-        unit, part_of = "stretches of time", _stretches(labels, parts)
-    splits = [_split(windows, rows, part_of == part) for part in range(parts)]
+        unit, part_of = "stretches of time", stretches_of_time(labels, parts)
+    splits = [_split(windows, rows, part_of == part, not unit) for part in range(parts)]
     splits = [split for split in splits if len(split.held_out)][:folds]
     if not splits:
         raise InputError(

@@ -11,17 +11,16 @@ import numpy as np
 import pandas as pd
 
 from hiosc_jax.data.features import extract_features
+from hiosc_jax.data.features.rich import rhythm_columns
 from hiosc_jax.data.recording import UNLABELLED, Recording, natural_key
 from hiosc_jax.data.shards import ShardedArray
+from hiosc_jax.data.wearing import Mirror, worn
 from hiosc_jax.data.windows import WindowSpec, cut_windows
 from hiosc_jax.errors import InputError, listed, unknown_choice
 
 logger = logging.getLogger(__name__)
 
 _CHUNK_ROWS = 512
-
-# A sign for each channel, which turns a window into that of a device worn the other way.
-Mirror = tuple[int, ...]
 
 
 def matches(activity: str, pattern: str) -> bool:
@@ -85,11 +84,13 @@ class WindowSet:
     def chunks(self, rows: np.ndarray, mirror: Mirror | None = None) -> Iterator[np.ndarray]:
         """The values of `rows`, a few hundred at a time."""
         for first in range(0, len(rows), _CHUNK_ROWS):
-            chunk = self.values[rows[first : first + _CHUNK_ROWS]]
-            yield chunk if mirror is None else chunk * np.array(mirror, np.float32)
+            yield worn(self.values[rows[first : first + _CHUNK_ROWS]], mirror)
 
     def features(self, kind: str, rows: np.ndarray, mirror: Mirror | None = None) -> np.ndarray:
         """`[rows, features]`. Each row is computed once, however many runs ask for it."""
+        if kind == "rhythm":
+            columns = rhythm_columns(self.channels, self.spec.length, self.spec.rate_hz)
+            return self.features("rich", rows, mirror)[:, columns]
         known = self._features.setdefault((kind, mirror), {})
         new = np.array(sorted(set(rows.tolist()) - known.keys()), int)
         computed = (

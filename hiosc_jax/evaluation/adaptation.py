@@ -54,7 +54,7 @@ def _people(
         rows = case.fold.test[overlap_s(tested, their_spans) > 0.99 * lengths_s]
         if passages.spans.empty or not len(rows):
             continue
-        evidence = Evidence.of_rows(windows, rows, model.committees)
+        evidence = Evidence.of_rows(windows, rows)
         scores = {n: versions[n].verdicts(evidence).unknown_score for n in ("unadapted", "adapted")}
         activity = np.array(windows.classes, object)[windows.labels[rows]]
         bouts = [passages.bouts(version).assign(version=name) for name, version in versions.items()]

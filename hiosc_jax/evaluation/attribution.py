@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -21,11 +21,10 @@ from hiosc_jax.hierarchy import mean_path_entropy
 from hiosc_jax.inputs.sources import read_pieces
 from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.training.inference import (
+    Committee,
     committee_outputs,
     in_batches,
     joint_outputs,
-    naming_folds,
-    scoring_folds,
 )
 
 __all__ = ["Attribution", "explain", "integrated_gradients"]
@@ -153,13 +152,18 @@ def _sampled_windows(
 
 
 def _outputs(
-    model: Recognizer, score: str | None, arrays: Any, classes: jax.Array, windows: jax.Array
+    model: Recognizer,
+    committees: Sequence[Committee],
+    score: str | None,
+    arrays: Any,
+    classes: jax.Array,
+    windows: jax.Array,
 ) -> jax.Array:
     """`[batch]`: the networks' unknown score, or else their log-odds of `classes`."""
     outputs = joint_outputs(
         [
             committee_outputs(committee.network, committee.lengths, variables, windows)
-            for committee, variables in zip(model.committees, arrays, strict=True)
+            for committee, variables in zip(committees, arrays, strict=True)
         ]
     )
     log_probs = jax.nn.log_softmax(outputs["logits"])
@@ -196,7 +200,7 @@ def explain(
       steps: As in `integrated_gradients`.
     """
     _check_count("max_windows", max_windows)
-    model = dataclasses.replace(model, wearer=None)  # Adapting leaves the networks as they are.
+    model = dataclasses.replace(model, revisions=())  # They leave the networks as they are.
     if not model.committees:
         raise InputError(
             f"The recipe {model.recipe} has no network, so there are no gradients to integrate. "
@@ -213,18 +217,18 @@ def explain(
     else:
         classes = np.full(len(windows), 0 if score else model.classes.index(target))
     table["target"] = score or np.array(model.classes, object)[classes]
-    folds = (scoring_folds if score else naming_folds)(model.committees)
-    model = dataclasses.replace(model, committees=tuple(model.committees[n] for n in folds))
+    scoring = [fold.committee for fold in model.folds if fold.committee] if score else []
+    committees = scoring or model.voters.committees
 
     @jax.jit
     def evaluated(arrays: Any, classes: jax.Array, batch: jax.Array) -> tuple[jax.Array, ...]:
-        outputs, pull = jax.vjp(functools.partial(_outputs, model, score, arrays, classes), batch)
+        outputs, pull = jax.vjp(
+            functools.partial(_outputs, model, committees, score, arrays, classes), batch
+        )
         return outputs, *pull(jnp.ones_like(outputs))
 
-    arrays = [committee.arrays for committee in model.committees]
-    baseline = np.mean(
-        [constants["mean"] for c in model.committees for constants in c.constants], 0
-    )
+    arrays = [committee.arrays for committee in committees]
+    baseline = np.mean([constants["mean"] for c in committees for constants in c.constants], 0)
 
     def explained(classes: np.ndarray, batch: np.ndarray) -> tuple[jax.Array, ...]:
         run = functools.partial(evaluated, arrays, classes)

@@ -5,7 +5,7 @@ import functools
 import hashlib
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from ml_collections import ConfigDict
@@ -16,7 +16,7 @@ from hiosc_jax.data.study import Study
 from hiosc_jax.data.wear.stages import WearSettings
 from hiosc_jax.data.window_set import WindowSet, collect_windows, matches
 from hiosc_jax.errors import InputError, unknown_choice
-from hiosc_jax.evaluation.folds import Fold, fold_count, make_folds, thinned
+from hiosc_jax.evaluation.folds import OuterFold, fold_count, make_folds, thinned
 from hiosc_jax.evaluation.protocol import Protocol, read_protocol
 from hiosc_jax.evaluation.variants import Variant
 from hiosc_jax.fitting.planning import Run, ignored_classes, plan_run
@@ -36,6 +36,14 @@ _NOISE_WINDOWS = 500
 _QUICK_UNKNOWNS = 2
 
 
+class Foreign(NamedTuple):
+    """Windows from elsewhere, the rows to use, and the recordings that they were cut from."""
+
+    windows: WindowSet
+    rows: np.ndarray
+    study: Study
+
+
 @dataclasses.dataclass(frozen=True, eq=False)
 class Unknown:
     """What a run is tested against.
@@ -43,12 +51,11 @@ class Unknown:
     Attributes:
       name: Its `unknown` in the results; empty for a closed set.
       withheld: The activities that training leaves out.
-      foreign: Windows from elsewhere, with the rows to use.
     """
 
     name: str
     withheld: tuple[str, ...] = ()
-    foreign: tuple[WindowSet, np.ndarray] | None = None
+    foreign: Foreign | None = None
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -61,7 +68,7 @@ class Case:
     study: Study
     windows: WindowSet
     unknown: Unknown
-    fold: Fold
+    fold: OuterFold
     seed: int
     life: Study | None
 
@@ -99,7 +106,7 @@ class Case:
         except InputError as error:
             return error
         needs_bouts = self.protocol.by_time or self.protocol.enrol_s or run.background
-        return run if needs_bouts else dataclasses.replace(run, study=None)
+        return dataclasses.replace(run, name=self.id, study=self.study if needs_bouts else None)
 
 
 def _noise(windows: WindowSet, protocol: Protocol) -> Iterator[Recording]:
@@ -122,18 +129,25 @@ def _title(windows: WindowSet, patterns: Sequence[str]) -> str:
     return "|".join(names[0] if len(names) == 1 else pattern for pattern, names in pairs)
 
 
+def _other_study(source: Any, config: ConfigDict) -> Study:
+    try:
+        return as_study(read_pieces(source), config)
+    except InputError as error:
+        raise InputError(f"In --unknown_data: {error}") from error
+
+
 def _foreign(windows: WindowSet, protocol: Protocol, other_data: Any) -> Unknown:
     noise, named = protocol.kind == "noise", protocol.unknown
-    pieces = (
-        _noise(windows, protocol) if noise else other_data or read_pieces(protocol.unknown_data)
-    )
     try:
-        other = collect_windows(pieces, windows.spec, windows.channels, labelled=bool(named))
+        study = Study(_noise(windows, protocol)) if noise else other_data
+        other = collect_windows(study, windows.spec, windows.channels, labelled=bool(named))
         rows = np.arange(len(other))
         rows = rows[np.isin(other.labels, other.class_indices(named))] if named else rows
     except InputError as error:
         raise InputError(f"In --unknown_data: {error}") from error
-    return Unknown(_NOISE if noise else _title(other, named) or "other data", (), (other, rows))
+    return Unknown(
+        _NOISE if noise else _title(other, named) or "other data", (), Foreign(other, rows, study)
+    )
 
 
 def _unknowns(
@@ -273,7 +287,7 @@ def list_cases(
     configs = {way: variant.config for way, variant in zip(ways, variants, strict=True)}
     recordings = list(read_pieces(recordings)) if len(configs) > 1 else recordings
     if other_data is not None:
-        other_data = as_study(read_pieces(other_data), variants[0].config)
+        other_data = _other_study(other_data, variants[0].config)
     cuts = {
         (merge, wear): _Cuts(as_study(_merged(read_pieces(recordings), merge), config))
         for (merge, wear), config in configs.items()
@@ -297,8 +311,11 @@ def list_cases(
             lives[which_life] = read_life(config, life, cut.study.channels)
         if minds_background and "by_time" not in config.protocol:
             protocol = _by_time_if_needed(protocol, config, cut)
+        other = other_data
+        if other is None and protocol.kind == "other_data":
+            other = _other_study(protocol.unknown_data, config)
         variant_cases, notes = _cases_of(
-            variant, protocol, cut, subjects, other_data, quick, lives[which_life]
+            variant, protocol, cut, subjects, other, quick, lives[which_life]
         )
         cases += variant_cases
         caveats += notes

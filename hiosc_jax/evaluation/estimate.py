@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from hiosc_jax.errors import InputError
 from hiosc_jax.evaluation.cases import Case
 from hiosc_jax.evaluation.measuring import measure
-from hiosc_jax.fitting.engine import finished_model, trainer_for
+from hiosc_jax.fitting.engine import trainer_for
+from hiosc_jax.fitting.finishing import finish
 from hiosc_jax.fitting.planning import Run
 from hiosc_jax.training.members import Trained
 
@@ -48,7 +49,7 @@ def _seconds_a_run(cases: Sequence[Case]) -> float:
             testing_s = []
             for _ in range(min(2, len(cases))):  # The first also compiles and computes features.
                 start = time.perf_counter()
-                measure(case, finished_model(run, run.flat_tree, trained))
+                measure(case, finish(run, run.flat_tree, trained))
                 testing_s.append(time.perf_counter() - start)
         except InputError:
             continue

@@ -15,7 +15,7 @@ _DEFAULT_FOLDS = 5
 _FEWEST_WINDOWS = 2
 
 
-class Fold(NamedTuple):
+class OuterFold(NamedTuple):
     """A split of all rows. `subjects` are those tested; none if the data has only one."""
 
     number: int
@@ -65,7 +65,7 @@ def subject_groups(protocol: Protocol, subjects: Sequence[str]) -> dict[int, tup
 
 def make_folds(
     windows: WindowSet, protocol: Protocol, subjects: Sequence[str]
-) -> tuple[list[Fold], list[str]]:
+) -> tuple[list[OuterFold], list[str]]:
     """The folds to run, and caveats. `subjects` are the named ones, in natural order."""
     rows = np.arange(len(windows))
     if len(subjects) < 2 and not (protocol.folds or protocol.test_subjects):
@@ -75,11 +75,14 @@ def make_folds(
             "stretches of the same person. Expect worse on new people; to measure that, name "
             "several in a `subject` column."
         )
-        return [Fold(k, (), *splits[k]) for k in _chosen(protocol, len(splits))], [caveat]
+        return [
+            OuterFold(k, (), splits[k].train, splits[k].held_out)
+            for k in _chosen(protocol, len(splits))
+        ], [caveat]
     folds = []
     for number, group in subject_groups(protocol, subjects).items():
         tested = np.array([name in group for name in windows.subject_names])[windows.subjects]
-        folds.append(Fold(number, group, rows[~tested], rows[tested]))
+        folds.append(OuterFold(number, group, rows[~tested], rows[tested]))
     caveat = "Recordings that name no subject are always trained on, and never tested."
     return folds, [caveat] if "" in windows.subject_names else []
 

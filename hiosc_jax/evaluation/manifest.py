@@ -25,11 +25,11 @@ from hiosc_jax.scoring.fusion import parse_fusion
 from hiosc_jax.scoring.registry import SCORERS
 from hiosc_jax.training.pretrained import local_weights
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # These change how a result is reached, and not what it is.
 # Those of wear act through the data, whose checksum shows whether they have changed anything.
 _FREE_SETTINGS = ("compute.", "train.checkpoint_s", *WearSettings._fields)
-_CODE = "checksum of your own code"
+_CODE, _SIGNAL = "checksum of your own code", "checksum of the whole recordings"
 _FILE_SETTINGS = ("tree.source", "pretrained", "head.vectors")
 
 
@@ -88,7 +88,9 @@ def _config_entry(cases: Sequence[Case]) -> dict[str, Any]:
         "grid": first.variant.point,
         "scorers": scorer_names(first.variant.config),
         "data": _data(first.windows),
-        "unknown_data": _data(foreign[0]) if foreign else None,
+        "unknown_data": _data(foreign.windows) if foreign else None,
+        # Time that lies in no labelled window is background, and shows how a device is worn.
+        _SIGNAL: [study.checksum for study in (first.study, foreign and foreign.study) if study],
         "background_data": first.life and first.life.checksum,
         "files": _files_named(settings),
         _CODE: _own_code(first.variant.config),
@@ -131,7 +133,8 @@ def differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
     lines = []
     for name in new["configs"]:
         before, after = (flatten(side["configs"][name]) for side in (old, new))
-        before.setdefault(_CODE, after[_CODE])  # The first format did not record it.
+        for key in (_CODE, _SIGNAL):  # Earlier formats did not record them.
+            before.setdefault(key, after[key])
         for key in before | after:
             setting = key.removeprefix("settings.")
             if before.get(key) != after.get(key) and not setting.startswith(_FREE_SETTINGS):

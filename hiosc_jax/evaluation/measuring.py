@@ -13,11 +13,11 @@ from hiosc_jax.evaluation.by_time import time_metrics
 from hiosc_jax.evaluation.cases import Case
 from hiosc_jax.evaluation.events import alarms_per_day, event_windows, split_by_event
 from hiosc_jax.evaluation.stopping_curve import stopping_curve
+from hiosc_jax.evaluation.turned import as_predicted
+from hiosc_jax.fitting.finishing import Fit
 from hiosc_jax.fitting.planning import compares_classes, ignored_classes
-from hiosc_jax.recognizer.detector import Detector
 from hiosc_jax.recognizer.evidence import Evidence
 from hiosc_jax.recognizer.model import Recognizer
-from hiosc_jax.scoring.calibration import p_values
 from hiosc_jax.scoring.fusion import parse_fusion
 
 SCORE, P_VALUE = "score:", "p_value:"
@@ -43,22 +43,13 @@ def scorer_names(config: Any) -> dict[str, str]:
     return {recipe_scorer: config.scorer} | others
 
 
-def _detectors(model: Recognizer) -> dict[str, Detector]:
-    by_text = {**model.compared, model.config.scorer: model.detector}
-    return {name: by_text[text] for name, text in scorer_names(model.config).items()}
-
-
-def _judged(
-    model: Recognizer, windows: WindowSet, rows: np.ndarray, unknown: bool
-) -> list[pd.DataFrame]:
+def _judged(fit: Fit, windows: WindowSet, rows: np.ndarray, unknown: bool) -> list[pd.DataFrame]:
     chunks = (rows[first : first + _CHUNK_ROWS] for first in range(0, len(rows), _CHUNK_ROWS))
-    return [_judged_chunk(model, windows, chunk, unknown) for chunk in chunks]
+    return [_judged_chunk(fit, windows, chunk, unknown) for chunk in chunks]
 
 
-def _judged_chunk(
-    model: Recognizer, windows: WindowSet, rows: np.ndarray, unknown: bool
-) -> pd.DataFrame:
-    evidence = Evidence.of_rows(windows, rows, model.committees)
+def _judged_chunk(fit: Fit, windows: WindowSet, rows: np.ndarray, unknown: bool) -> pd.DataFrame:
+    model, evidence = fit.model, Evidence.of_rows(windows, rows)
     verdicts = model.verdicts(evidence)
     columns = {
         "recording": np.array(windows.recording_names, object)[windows.recordings[rows]],
@@ -70,13 +61,9 @@ def _judged_chunk(
         "resembles": np.array(model.tree.node_names, object)[verdicts.node],
         "confidence": verdicts.probs.max(1),
     }
-    for name, detector in _detectors(model).items():
-        if detector is model.detector:  # The model's own verdicts include its background.
-            scores, p_value = verdicts.unknown_score, verdicts.p_value
-        else:
-            scores = detector.scores(evidence, model.tree, verdicts.probs)
-            p_value = p_values(scores, detector.calibration_scores)
-        columns[SCORE + name], columns[P_VALUE + name] = scores, p_value
+    for name, text in scorer_names(model.config).items():
+        own = verdicts if text == model.config.scorer else fit.compared[text].verdicts(evidence)
+        columns[SCORE + name], columns[P_VALUE + name] = own.unknown_score, own.p_value
     return pd.DataFrame(columns)
 
 
@@ -159,11 +146,11 @@ def _record(case: Case, rows: list[dict[str, Any]]) -> dict[str, Any]:
     return {**case.key, "rows": [about | row for row in rows]}
 
 
-def _by_event(case: Case, model: Recognizer) -> tuple[pd.DataFrame, dict[str, float], list[str]]:
+def _by_event(case: Case, fit: Fit) -> tuple[pd.DataFrame, dict[str, float], list[str]]:
     """A verdict for each labelled bout, each scorer's false alarms a day, and notes."""
-    windows, spans = event_windows(case)
+    model, (windows, spans) = fit.model, event_windows(case)
     rows = np.arange(len(windows))
-    judged = pd.concat(_judged(model, windows, rows, False), ignore_index=True)
+    judged = pd.concat(_judged(fit, windows, rows, False), ignore_index=True)
     events = spans[spans["activity"].isin(case.unknown.withheld)]
     daily, eventful = split_by_event(
         judged.assign(start=windows.start_s, end=windows.end_s),
@@ -195,33 +182,35 @@ def _by_event(case: Case, model: Recognizer) -> tuple[pd.DataFrame, dict[str, fl
     return pd.concat([verdicts, missed], ignore_index=True), per_day, [note]
 
 
-def _tested(case: Case, model: Recognizer) -> Outcome:
+def _tested(as_recorded: Case, fit: Fit) -> Outcome:
+    model, case = fit.model, as_predicted(as_recorded, fit.model)
     known, unknown, notes = _test_rows(case, model)
     per_day: dict[str, float] = {}
     if case.protocol.level == "event":
-        verdicts, per_day, own_notes = _by_event(case, model)
+        verdicts, per_day, own_notes = _by_event(case, fit)
         notes += own_notes
     else:
-        parts = _judged(model, case.windows, known, False)
-        parts += _judged(model, *(case.unknown.foreign or (case.windows, unknown)), True)
+        parts = _judged(fit, case.windows, known, False)
+        windows, unknown_rows, *_ = case.unknown.foreign or (case.windows, unknown)
+        parts += _judged(fit, windows, unknown_rows, True)
         verdicts = pd.concat(parts or [pd.DataFrame()], ignore_index=True)
     if verdicts.empty:
         raise InputError(f"Fold {case.fold.number} has no test window of any activity in use.")
     if case.protocol.level == "recording":
         verdicts = by_trial(verdicts)
     try:
-        curve = stopping_curve(case, model, unknown)
+        curve = stopping_curve(case, fit, unknown)
     except InputError as error:
         curve, notes = [], [*notes, f"No stopping curve. {error}"]
     tree = model.tree
     rows = _result_rows(case, model.classes, verdicts, notes)
     for row in rows:
         if model.committees:
-            row["training_accuracy"] = model.training_accuracy
+            row["training_accuracy"] = fit.training_accuracy
         if row["scorer"] in per_day and "false_alarm_rate" in row:
             row["false_alarms_per_day"] = per_day[row["scorer"]]
     if case.protocol.by_time:  # Bouts follow the recipe's own scorer, which comes first.
-        rows[0] |= time_metrics(case, model)
+        rows[0] |= time_metrics(as_recorded, model)
     rows += [adaptation_metrics(case, model, seconds) for seconds in case.protocol.enrol_s]
     record = _record(case, rows) | {
         "window_s": model.window_s,
@@ -233,13 +222,13 @@ def _tested(case: Case, model: Recognizer) -> Outcome:
     return Outcome(record, verdicts)
 
 
-def measure(case: Case, model: Recognizer | InputError) -> Outcome:
+def measure(case: Case, fit: Fit | InputError) -> Outcome:
     """A run that could not be fitted or tested has empty cells, and says why."""
-    if isinstance(model, Recognizer):
+    if isinstance(fit, Fit):
         try:
-            return _tested(case, model)
+            return _tested(case, fit)
         except InputError as error:
-            model = error
+            fit = error
     names = scorer_names(case.variant.config)
-    rows = [{"scorer": name, "status": "failed", "note": str(model)} for name in names]
+    rows = [{"scorer": name, "status": "failed", "note": str(fit)} for name in names]
     return Outcome(_record(case, rows), None)

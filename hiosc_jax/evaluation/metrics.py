@@ -6,9 +6,11 @@ the positive class, each convention has its own name.
 """
 
 import math
+import warnings
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn import metrics as sklearn_metrics
 
 from hiosc_jax.errors import InputError
 
@@ -43,24 +45,22 @@ class UndefinedMetric(InputError):
 
 def accuracy(labels: ArrayLike, predicted: ArrayLike) -> float:
     """The share of windows whose predicted class index is their label."""
-    return float(np.equal(*_class_indices(labels, predicted)).mean())
+    return float(sklearn_metrics.accuracy_score(*_class_indices(labels, predicted)))
 
 
 def confusion_matrix(labels: ArrayLike, predicted: ArrayLike, num_classes: int) -> np.ndarray:
     """`[num_classes, num_classes]` counts: a row for each true class, a column for each guess."""
-    true, guessed = _class_indices(labels, predicted)
-    for index in (true.min(), true.max(), guessed.min(), guessed.max()):
-        if not 0 <= index < num_classes:
-            raise InputError(f"Class indices must be from 0 to {num_classes - 1}, not {index}.")
-    counts = np.bincount(true * num_classes + guessed, minlength=num_classes**2)
-    return counts.reshape(num_classes, num_classes)
+    true, guessed = _class_indices(labels, predicted, num_classes)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # Of a single class.
+        return sklearn_metrics.confusion_matrix(true, guessed, labels=np.arange(num_classes))
 
 
 def per_class_f1(labels: ArrayLike, predicted: ArrayLike, num_classes: int) -> np.ndarray:
     """`[num_classes]` F1 scores; NaN for a class that no window truly has."""
-    counts = confusion_matrix(labels, predicted, num_classes)
-    true, guessed = counts.sum(1), counts.sum(0)
-    return 2 * counts.diagonal() / np.where(true > 0, true + guessed, np.nan)
+    true, guessed = _class_indices(labels, predicted, num_classes)
+    scores, present = np.full(num_classes, np.nan), np.unique(true)
+    scores[present] = sklearn_metrics.f1_score(true, guessed, labels=present, average=None)
+    return scores
 
 
 def macro_f1(labels: ArrayLike, predicted: ArrayLike) -> float:
@@ -70,15 +70,13 @@ def macro_f1(labels: ArrayLike, predicted: ArrayLike) -> float:
       >>> round(macro_f1([0, 0, 1], [0, 1, 1]), 3)
       0.667
     """
-    classes, indices = np.unique(np.stack(_class_indices(labels, predicted)), return_inverse=True)
-    true, guessed = indices.reshape(2, -1)
-    return float(np.nanmean(per_class_f1(true, guessed, len(classes))))
+    true, guessed = _class_indices(labels, predicted)
+    return float(sklearn_metrics.f1_score(true, guessed, labels=np.unique(true), average="macro"))
 
 
 def roc_curve(known: ArrayLike, unknown: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """The shares of known and of unknown windows flagged, each from 0 to 1 as thresholds fall."""
-    false_alarms, catches = _counts_above(*_sides(known, unknown))
-    return false_alarms / false_alarms[-1], catches / catches[-1]
+    return _roc_curve(*_sides(known, unknown))
 
 
 def auroc(known: ArrayLike, unknown: ArrayLike) -> float:
@@ -88,8 +86,7 @@ def auroc(known: ArrayLike, unknown: ArrayLike) -> float:
       >>> auroc(known=[0.1, 0.4], unknown=[0.3, 0.9])
       0.75
     """
-    false_alarms, catches = roc_curve(known, unknown)
-    return float(np.trapezoid(catches, false_alarms))
+    return float(sklearn_metrics.auc(*roc_curve(known, unknown)))
 
 
 def unknown_share(known: ArrayLike, unknown: ArrayLike) -> float:
@@ -222,25 +219,24 @@ def accuracy_confidence_curve(
     return levels, hits / np.where(kept > 0, kept, np.nan), kept / len(confidence)
 
 
-def _counts_above(negatives: np.ndarray, positives: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """How many of each side reach every distinct score, highest first, after a leading 0."""
-    thresholds = np.unique(np.concatenate([negatives, positives]))[::-1]
-    false, true = (
-        np.r_[0, len(side) - np.searchsorted(np.sort(side), thresholds)]
-        for side in (negatives, positives)
-    )
-    return false, true
+def _labelled(negatives: np.ndarray, positives: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Labels and scores for scikit-learn. The scores are ranks, since it refuses infinite ones."""
+    ranks = np.unique(np.concatenate([negatives, positives]), return_inverse=True)[1]
+    return np.arange(len(ranks)) >= len(negatives), ranks
+
+
+def _roc_curve(negatives: np.ndarray, positives: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return sklearn_metrics.roc_curve(*_labelled(negatives, positives), drop_intermediate=False)[:2]
 
 
 def _average_precision(negatives: np.ndarray, positives: np.ndarray) -> float:
-    false, true = _counts_above(negatives, positives)
-    return float(np.diff(true) @ (true[1:] / (true + false)[1:]) / len(positives))
+    return float(sklearn_metrics.average_precision_score(*_labelled(negatives, positives)))
 
 
 def _rates_at_95_tpr(negatives: np.ndarray, positives: np.ndarray) -> tuple[float, float]:
-    false, true = _counts_above(negatives, positives)
-    first = np.argmax(100 * true >= 95 * len(positives))
-    return float(false[first] / len(negatives)), float(true[first] / len(positives))
+    false_rates, true_rates = _roc_curve(negatives, positives)
+    first = np.argmax(true_rates >= 0.95)
+    return float(false_rates[first]), float(true_rates[first])
 
 
 def _flagged_share(p_values: np.ndarray, rate: float) -> float:
@@ -300,10 +296,15 @@ def _flags(correct: ArrayLike, count: int) -> np.ndarray:
     return array.astype(bool)
 
 
-def _class_indices(labels: ArrayLike, predicted: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+def _class_indices(
+    labels: ArrayLike, predicted: ArrayLike, num_classes: int | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     true, guessed = _numbers("labels", labels), _numbers("predictions", predicted)
     if len(true) != len(guessed):
         raise InputError(f"There are {len(true)} labels but {len(guessed)} predictions.")
     if any((np.isinf(side) | (side != side.round())).any() for side in (true, guessed)):
         raise InputError("Labels and predictions must be class indices, not probabilities.")
+    for index in (true.min(), true.max(), guessed.min(), guessed.max()):
+        if num_classes is not None and not 0 <= index < num_classes:
+            raise InputError(f"Class indices must be from 0 to {num_classes - 1}, not {index:.0f}.")
     return true.astype(np.int64), guessed.astype(np.int64)

@@ -46,15 +46,14 @@ def _fit_and_store(
     by_run = {case.run: case for case in cases if isinstance(case.run, Run)}
     fitted = fit_runs(list(by_run), workdir=workdir, progress=not bar.disable)
     refused = [(case, case.run) for case in cases if isinstance(case.run, InputError)]
-    for case, model in itertools.chain(refused, ((by_run[run], model) for run, model in fitted)):
+    for case, fit in itertools.chain(refused, ((by_run[run], fit) for run, fit in fitted)):
         if stores:
-            outcome = measure(case, model)
+            outcome = measure(case, fit)
             if workdir:  # Else the folder is a passing one.
                 write_curves(store.folder / "tensorboard", case.id, outcome.record)
             store.save(case.id, outcome)
-            if outcome.verdicts is not None:
-                # Nothing is in training now, and a long sweep's weights would fill a disk.
-                store.drop_checkpoints(jax.process_index())
+            if workdir:  # A long sweep's weights would fill a disk.
+                store.drop_checkpoints(workdir / case.id)
         bar.update()
 
 

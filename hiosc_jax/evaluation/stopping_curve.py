@@ -7,6 +7,7 @@ import numpy as np
 from hiosc_jax.data.splits import balanced_sample, random_sample
 from hiosc_jax.evaluation.cases import Case
 from hiosc_jax.fitting.assembly import entropy_thresholds
+from hiosc_jax.fitting.finishing import Fit
 from hiosc_jax.hierarchy import Tree, cluster_tree, cumulative_cosine_distance, read_tree
 from hiosc_jax.recognizer.core import floored_log, stopped_at
 from hiosc_jax.recognizer.evidence import Evidence
@@ -22,7 +23,7 @@ def _full_tree(case: Case, model: Recognizer, classes: Sequence[str]) -> Tree:
         return read_tree(source, classes)
     index = np.array([classes.index(name) if name in classes else -1 for name in windows.classes])
     rows = balanced_sample(windows, np.flatnonzero(index[windows.labels] >= 0), _MOST_WINDOWS)
-    features = Evidence.of_rows(windows, rows, model.committees).values(source)
+    features = Evidence.of_rows(windows, rows).values(source, *model.committees[:1])
     return cluster_tree(features, index[windows.labels[rows]], classes)
 
 
@@ -37,20 +38,20 @@ def distances_in(full: Tree, tree: Tree) -> np.ndarray:
     return np.asarray(cumulative_cosine_distance(places[:, None], leaves[None], full.paths))
 
 
-def stopping_curve(case: Case, model: Recognizer, rows: np.ndarray) -> list[tuple[float, float]]:
+def stopping_curve(case: Case, fit: Fit, rows: np.ndarray) -> list[tuple[float, float]]:
     """Each stopping quantile, with the mean cumulative cosine distance of the unknown `rows`."""
-    if not (case.protocol.stopping_quantiles and len(rows)) or model.held_out_log_probs is None:
+    if not (case.protocol.stopping_quantiles and len(rows)):
         return []
-    windows, rows = case.windows, random_sample(rows, _MOST_WINDOWS)
+    model, windows, rows = fit.model, case.windows, random_sample(rows, _MOST_WINDOWS)
     classes = (*model.classes, *case.unknown.withheld)
     distances = distances_in(_full_tree(case, model, classes), model.tree)
     targets = [classes.index(windows.classes[label]) for label in windows.labels[rows]]
-    evidence = Evidence.of_rows(windows, rows, model.committees)
+    evidence = Evidence.of_rows(windows, rows)
     probs = model.verdicts(evidence).probs
     log_probs = floored_log(probs)
     curve = []
     for quantile in case.protocol.stopping_quantiles:
-        thresholds = entropy_thresholds(model.held_out_log_probs, model.tree, quantile)
+        thresholds = entropy_thresholds(fit.held_out_log_probs, model.tree, quantile)
         nodes = stopped_at(log_probs, probs.argmax(1), model.tree, thresholds)
         curve.append((quantile, float(distances[nodes, targets].mean())))
     return curve

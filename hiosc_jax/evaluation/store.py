@@ -129,7 +129,7 @@ class Store:
     def checkpoints(self, host: int) -> Path:
         return self.folder / "checkpoints" / f"host{host}"
 
-    def drop_checkpoints(self, host: int | None = None) -> None:
-        folder = self.folder / "checkpoints" if host is None else self.checkpoints(host)
+    def drop_checkpoints(self, folder: Path | None = None) -> None:
+        """Those in a folder, or else all."""
         with contextlib.suppress(OSError):
-            remove(folder)
+            remove(folder or self.folder / "checkpoints")

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from hiosc_jax.background.sources import background_line
 from hiosc_jax.config import ConfigLike, given, load_config
 from hiosc_jax.errors import InputError
 from hiosc_jax.files import PathLike
-from hiosc_jax.fitting.background_time import background_line
 from hiosc_jax.fitting.engine import fit_runs
 from hiosc_jax.fitting.planning import Run, plan_run
 from hiosc_jax.fitting.windowing import as_study, choose_windows, cut_study, left_out_lines, without
@@ -31,9 +31,10 @@ def split_names(names: str | Iterable[str]) -> tuple[str, ...]:
 
 def fit_run(run: Run, workdir: Path | None = None, progress: bool = False) -> Recognizer:
     """Fits one recognizer, and logs its caveats."""
-    [(_, model)] = fit_runs([run], workdir=workdir, progress=progress)
-    if isinstance(model, InputError):
-        raise model
+    [(_, result)] = fit_runs([run], workdir=workdir, progress=progress)
+    if isinstance(result, InputError):
+        raise result
+    model = result.model
     for note in model.notes:
         logger.warning(note)
     model.checked_rate(None)

@@ -1,86 +1,58 @@
-"""Builds a calibrated recognizer around trained members."""
+"""Joins fitted folds into a model, with the scales and zeros that their held-out windows give."""
 
 import dataclasses
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
-from hiosc_jax.data.splits import balanced_sample, random_sample
-from hiosc_jax.data.window_set import Mirror
+from hiosc_jax.data.splits import random_sample
 from hiosc_jax.data.windows import WindowSpec
-from hiosc_jax.fitting.detectors import HeldOut, Known, SplitEvidence, fit_term, fuse
+from hiosc_jax.fitting.folds import Folds
 from hiosc_jax.fitting.planning import Run
 from hiosc_jax.hierarchy import Tree, stopping_thresholds
-from hiosc_jax.recognizer.core import floored_log
-from hiosc_jax.recognizer.evidence import Evidence
-from hiosc_jax.recognizer.model import Recognizer
+from hiosc_jax.recognizer.core import WindowModel, floored_log
+from hiosc_jax.recognizer.folds import Detector, Fold, Part, Voters
 from hiosc_jax.recognizer.profile import Profile
-from hiosc_jax.scoring.classifiers import CLASSIFIERS, Classifier
+from hiosc_jax.scoring.calibration import Calibration, Scale, class_offsets
 from hiosc_jax.scoring.fusion import parse_fusion
 from hiosc_jax.scoring.voting import fit_vote_weights, vote
-from hiosc_jax.training.inference import Committee, naming_folds
-from hiosc_jax.training.members import Trained, raise_if_diverged
 
 # Stopping thresholds come from this many held-out windows, padded so that they compile once.
 _THRESHOLD_WINDOWS = 4096
-# A network has not fitted if it gets less than this share of the way from guessing to perfect.
-_LEAST_FIT = 0.6
 
 _jitted_thresholds = jax.jit(stopping_thresholds)
 
 
-def _known(
-    run: Run,
-    rows: np.ndarray,
-    committees: Sequence[Committee],
-    mirrors: Sequence[Mirror | None] = (None,),
-) -> Known:
-    evidence = Evidence.of_rows(run.windows, rows, committees, mirrors)
-    copies = np.tile(rows, len(mirrors))
-    return Known(evidence, run.labels[copies], run.windows.subjects[copies])
+class Models(NamedTuple):
+    """A model, and by the number of each split the one that has never seen its held-out people."""
+
+    final: WindowModel
+    by_split: dict[int, WindowModel]
 
 
-def _references(run: Run, rows: np.ndarray, committees: Sequence[Committee]) -> Known:
-    """A capped sample to fit on, so that a model's size does not grow with its training data."""
-    mirrors = (None,) if run.mirror is None else (None, run.mirror)
-    sample = balanced_sample(run.windows, rows, -(-run.config.max_references // len(mirrors)))
-    return _known(run, sample, committees, mirrors)
+class Naming(NamedTuple):
+    """How the voters count, and what follows from that on held-out windows.
+
+    Attributes:
+      probs: `[windows, classes]` of all splits' windows in a row, each by its own voters.
+      log_probs: Those of the splits that have every kind of voter, as the model has.
+    """
+
+    weights: np.ndarray
+    probs: np.ndarray
+    log_probs: np.ndarray
 
 
-def _classifier(run: Run, known: Known) -> Classifier | None:
-    chosen = run.config.classifier
-    if chosen.name == "none":
-        return None
-    features = known.evidence.values(chosen.features)
-    return CLASSIFIERS[chosen.name].fit(features, known.labels, len(run.classes), run.seed)
-
-
-def _held_out(run: Run, folds: Sequence[SplitEvidence], probs: np.ndarray) -> HeldOut:
-    labels = np.concatenate([fold.held_out.labels for fold in folds])
-    numbers = np.repeat(np.arange(len(folds)), [len(fold.held_out.labels) for fold in folds])
-    counted = ~np.isin(labels, [run.classes.index(name) for name in run.thin])
-    if not (run.config.calibration.robust and counted.any()):
-        return HeldOut(probs, numbers, np.ones(len(labels), bool), None)
-    return HeldOut(probs, numbers, counted, np.concatenate([f.held_out.subjects for f in folds]))
-
-
-def _accuracy(known: Known) -> float:
-    """That of the networks alone, with every class counting alike."""
-    right = known.evidence.values("logits").argmax(1) == known.labels
-    return float(np.mean([right[known.labels == k].mean() for k in np.unique(known.labels)]))
-
-
-def _unfitted(run: Run, accuracy: float) -> list[str]:
-    chance = 1 / len(run.classes)
-    if not accuracy - chance < _LEAST_FIT * (1 - chance):
-        return []
-    # Rounded, so that an evaluation's runs do not each add a line.
-    return [
-        f"The network of {run.config.name} has not fitted its own training data: it names about "
-        f"{round(accuracy, 1):.0%} of it rightly. Raise --config.train.epochs or change "
-        "--config.train.learning_rate, or give one name to activities that look the same."
-    ]
+def fit_naming(run: Run, folds: Folds) -> Naming:
+    pairs = zip(folds.split_voters, folds.held_out, strict=True)
+    votes = [voters.votes(known.evidence) for voters, known in pairs]
+    whole = np.concatenate([votes[n] for n in run.voting_splits], 1)
+    labels = np.concatenate([folds.held_out[n].labels for n in run.voting_splits])
+    alone = run.config.classifier.alone
+    weights = np.eye(len(whole))[-1] if alone else fit_vote_weights(whole, labels)
+    probs = np.concatenate([vote(split_votes, weights) for split_votes in votes])
+    return Naming(weights, probs, floored_log(vote(whole, weights)))
 
 
 def entropy_thresholds(log_probs: np.ndarray, tree: Tree, quantile: float) -> np.ndarray:
@@ -91,80 +63,77 @@ def entropy_thresholds(log_probs: np.ndarray, tree: Tree, quantile: float) -> np
     return np.asarray(_jitted_thresholds(padded, tree.paths, quantile, mask=places < len(rows)))
 
 
-def _labelling_spec(run: Run) -> WindowSpec:
+def _detectors(
+    run: Run, tree: Tree, folds: Folds, probs: np.ndarray, scorer: str
+) -> tuple[Detector, list[Detector]]:
+    """The model's, and each split's."""
+    labels = np.concatenate([known.labels for known in folds.held_out])
+    splits = np.repeat(np.arange(len(run.splits)), [len(known.labels) for known in folds.held_out])
+    counted = ~np.isin(labels, [run.classes.index(name) for name in run.thin])
+    robust = run.config.calibration.robust and counted.any()
+    counted |= not robust
+
+    weights, parts, scores = parse_fusion(scorer), [], np.zeros(len(labels))
+    for text, weight in weights.items():
+        term, pairs = run.terms[text], zip(folds.by_split, folds.held_out, strict=True)
+        raw = np.concatenate(
+            [fold.scores(term, known.evidence, tree) for fold, known in pairs], dtype=float
+        )
+        # A term that stands alone keeps its own units.
+        share = weight / sum(weights.values())
+        scale = Scale.standardising(raw[counted], share) if len(weights) > 1 else Scale()
+        parts.append(Part(term, scale))
+        scores += scale(raw)
+
+    def offsets(rows: np.ndarray) -> np.ndarray:
+        rows = rows & counted & run.config.calibration.by_class
+        return class_offsets(scores[rows], probs.argmax(1)[rows], len(run.classes))
+
+    # A split's offsets come from the other splits, as the model's come from other people.
+    numbers = range(len(run.splits))
+    own_offsets = np.stack([offsets((splits != n) | (len(numbers) == 1)) for n in numbers])
+    known = (scores - np.vecdot(probs, own_offsets[splits]))[counted]
+    people = np.concatenate([known.subjects for known in folds.held_out])[counted]
+    calibration = Calibration.of_people(known, people) if robust else Calibration(np.sort(known))
+    by_split = [Detector(tuple(parts), one, calibration) for one in own_offsets]
+    return Detector(tuple(parts), offsets(counted), calibration), by_split
+
+
+def labelling_spec(run: Run) -> WindowSpec:
     """The background's network reads a window for each moment, so it needs them all."""
     if run.background or run.windows.spec.whole_s or not run.config.dense_starts:
         return run.windows.spec
     return dataclasses.replace(run.windows.spec, dense_starts=run.config.dense_starts)
 
 
-def assemble(run: Run, tree: Tree, trained: Sequence[Trained]) -> Recognizer:
-    """Fits the scorers on each fold's training windows, and calibrates on its held-out ones."""
-    raise_if_diverged(trained)
-    config, size = run.config, len(run.lengths)
-    groups = [trained[n : n + size] for n in range(0, len(trained), size)]
-    committees = [
-        Committee(run.learner.network, fold_members, refitted=number == len(run.splits))
-        for number, fold_members in enumerate(groups)
-        if run.learner
-    ]
-    folds = []
-    for number, split in enumerate(run.splits):
-        fold_committees = committees[number : number + 1]
-        held_out = random_sample(split.held_out, -(-config.max_references // len(run.splits)))
-        folds.append(
-            SplitEvidence(
-                _references(run, split.train, fold_committees),
-                _known(run, held_out, fold_committees),
-            )
-        )
-    everyone = _references(run, run.rows, [committees[n] for n in naming_folds(committees)])
+def assemble(
+    run: Run, tree: Tree, profile: Profile, folds: Folds, naming: Naming, scorer: str
+) -> Models:
+    """Models with this `scorer` and no revision, calibrated on held-out windows."""
+    detector, split_detectors = _detectors(run, tree, folds, naming.probs, scorer)
+    thresholds = entropy_thresholds(naming.log_probs, tree, run.config.tree.stopping_quantile)
+    terms = [part.term for part in detector.parts]
 
-    fitted = {
-        text: fit_term(term, folds, everyone, tree, config.calibration.robust)
-        for text, term in run.terms.items()
-    }
-    classifiers = [_classifier(run, fold.train) for fold in folds]
-    pairs = zip(folds, classifiers, strict=True)
-    votes = np.concatenate(
-        [
-            fold.held_out.evidence.votes(classifier, config.classifier.features)
-            for fold, classifier in pairs
-        ],
-        1,
-    )
-    vote_weights = fit_vote_weights(votes, np.concatenate([fold.held_out.labels for fold in folds]))
-    if config.classifier.alone:
-        vote_weights = np.eye(len(votes))[-1]
-    held = _held_out(run, folds, vote(votes, vote_weights))
-    held_out_log_probs = floored_log(held.probs)
-    detector, by_fold = fuse(parse_fusion(config.scorer), fitted, held, config.calibration.by_class)
-    accuracy = sum(_accuracy(f.train) for f in folds) / len(folds) if committees else np.nan
-    thresholds = entropy_thresholds(held_out_log_probs, tree, config.tree.stopping_quantile)
-    model = Recognizer(
-        config=config,
-        spec=_labelling_spec(run),
-        channels=run.windows.channels,
-        trained_tree=tree,
-        committees=tuple(committees),
-        classifier=_classifier(run, everyone),
-        vote_weights=vote_weights,
-        detector=detector,
-        thresholds=thresholds.clip(config.tree.min_entropy),
-        profile=Profile.fit(run.windows, run.rows),
-        notes=(*run.caveats, *_unfitted(run, accuracy)),
-        training_accuracy=accuracy,
-        seed=run.seed,
-        compared={scorer: fuse(parse_fusion(scorer), fitted, held)[0] for scorer in config.compare},
-        held_out_log_probs=held_out_log_probs,
-    )
-    fold_models = [
-        dataclasses.replace(
-            model,
-            committees=tuple(committees[n : n + 1]),
-            classifier=classifiers[n],
-            detector=fold_detector,
+    def model(its_folds: list[Fold], voters: Voters, its_detector: Detector) -> WindowModel:
+        return WindowModel(
+            config=run.config,
+            seed=run.seed,
+            spec=labelling_spec(run),
+            channels=run.windows.channels,
+            profile=profile,
+            trained_tree=tree,
+            thresholds=thresholds.clip(run.config.tree.min_entropy),
+            folds=tuple(fold.only(terms) for fold in its_folds if any(map(fold.has, terms))),
+            voters=voters,
+            vote_weights=naming.weights,
+            detector=its_detector,
+            window_calibration=detector.calibration,
+            moment_calibration=detector.calibration,
+            revisions=(),
         )
-        for n, fold_detector in enumerate(by_fold)
-    ]
-    return dataclasses.replace(model, fold_models=tuple(fold_models))
+
+    by_split = {
+        n: model([folds.by_split[n]], folds.split_voters[n], split_detectors[n])
+        for n in range(len(run.splits))
+    }
+    return Models(model(folds.final, folds.voters, detector), by_split)

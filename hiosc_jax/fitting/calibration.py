@@ -2,128 +2,144 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from hiosc_jax.data.background import background_spans, territory, total_s
+from hiosc_jax.background.learnt import Background, Tracker, with_features
+from hiosc_jax.background.network import context_stride
+from hiosc_jax.background.scales import KnownEvidence, fit_limits, oddity_scales
+from hiosc_jax.background.training import Observers
+from hiosc_jax.data.background import total_s
 from hiosc_jax.data.sampling import passages_over
-from hiosc_jax.data.splits import Split
 from hiosc_jax.data.stretches import overlap_s
 from hiosc_jax.data.study import Study
-from hiosc_jax.fitting.contexts import PASSAGE_WINDOWS
-from hiosc_jax.fitting.held_out import HeldOutTime, pooled
-from hiosc_jax.fitting.merging import with_merged_scores
+from hiosc_jax.fitting.assembly import Models
+from hiosc_jax.fitting.held_out import (
+    HeldOutTime,
+    known_windows,
+    moments_in,
+    most_s,
+    passage_s,
+    pooled,
+)
 from hiosc_jax.fitting.planning import Run
-from hiosc_jax.fitting.rehearsal import fit_yardstick
 from hiosc_jax.recognizer.core import WindowModel
-from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.recognizer.passages import Passages, Stretches, bouts_in
-from hiosc_jax.scoring.calibration import p_values
+from hiosc_jax.scoring.calibration import Calibration
 from hiosc_jax.timeline.naming import naming_figures, tally
 
-# More known time than makes this many moments is sampled, in passages of some windows' length.
-_MOST_MOMENTS = 9000
-_PASSAGE_WINDOWS = 8
+
+class Calibrated(NamedTuple):
+    """Finished models, with what each split's made of its held-out time.
+
+    Attributes:
+      plain: The known moments' scores without any revision.
+      person_rates: The share of each held-out person's known time that was flagged, sorted.
+    """
+
+    models: Models
+    found: list[tuple[HeldOutTime, Stretches]]
+    plain: Calibration
+    person_rates: tuple[float, ...]
 
 
-def _passage_s(model: WindowModel) -> float:
-    return (PASSAGE_WINDOWS if model.background else _PASSAGE_WINDOWS) * model.window_s
+def _with_background(
+    models: Models, times: Sequence[HeldOutTime], observers: Observers
+) -> tuple[Models, list[Stretches], Calibration, Calibration]:
+    """The revised models and moments, and the known plain moments and revised windows."""
+    final, rule = models.final, models.final.plain_rule
+    tracker = Tracker(
+        observers.final, context_stride(final.spec), oddity_scales(observers, rule.spread)
+    )
+    trackers, tracked, moments, windows = {}, [], [], []
+    for time in times:
+        observer, evidence = observers.by_fold[time.number], time.passages.evidence
+        trackers[time.number] = own = tracker._replace(observer=observer)
+        found = with_features(models.by_split[time.number].assess(evidence), evidence.features)
+        stretches = time.passages.stretches(rule, found)
+        tracks = [own.tracks(stretch, rule) for _, stretch in stretches]
+        tracked.append(list(zip(stretches, tracks, strict=True)))
+        novelty, odds = (np.concatenate([track[n] for track in tracks]) for n in range(2))
+        moments.append(moments_in(stretches, time.known, novelty=novelty, odds=odds))
+        odds = observer.window_odds(found.carried["features"])
+        windows.append(
+            known_windows(time, final.spec.min_label_share, score=found.score, odds=odds)
+        )
+    known = KnownEvidence(
+        *(pooled(moments, column) for column in ("score", "novelty", "odds")),
+        *(pooled(windows, column) for column in ("score", "odds")),
+    )
+    limits = fit_limits(observers, known, final.false_alarm_rate)
+    backgrounds = {n: Background(own, limits, observers.seconds) for n, own in trackers.items()}
+    revised = Models(
+        final.revised(Background(tracker, limits, observers.seconds)),
+        {n: models.by_split[n].revised(background) for n, background in backgrounds.items()},
+    )
+    joined = [
+        [
+            (name, backgrounds[time.number].joined(stretch, tracks))
+            for (name, stretch), tracks in pairs
+        ]
+        for time, pairs in zip(times, tracked, strict=True)
+    ]
+    raised = [
+        table.assign(score=np.maximum(table["score"], limits.window_odds(table["odds"])))
+        for table in windows
+    ]
+    return revised, joined, known.score, pooled(raised)
 
 
-def _most_s(run: Run) -> float:
-    """The known time for one fold. With a background, two scores share the rate and need more."""
-    return (
-        _MOST_MOMENTS * (2 if run.background else 1) / len(run.splits) * run.windows.spec.moment_s
+def calibrate(
+    models: Models, times: Sequence[HeldOutTime], observers: Observers | None
+) -> Calibrated:
+    """Adds any background to `assemble`'s models, and calibrates them on some held-out time."""
+    windows, plain = models.final.window_calibration, None
+    if observers is None:
+        found = [time.passages.moments(models.by_split[time.number]) for time in times]
+    else:
+        models, found, plain, windows = _with_background(models, times, observers)
+    pairs = list(zip(times, found, strict=True))
+    table = pd.concat([moments_in(stretches, time.known) for time, stretches in pairs])
+    moments, people = pooled([table]), pd.factorize(table["subject"])[0]
+    flagged = moments.p_values(table["score"]) <= models.final.false_alarm_rate
+    rates = np.sort(np.bincount(people, flagged) / np.bincount(people))
+
+    def finished(model: WindowModel) -> WindowModel:
+        return dataclasses.replace(model, window_calibration=windows, moment_calibration=moments)
+
+    by_split = {number: finished(model) for number, model in models.by_split.items()}
+    return Calibrated(
+        Models(finished(models.final), by_split), pairs, plain or moments, tuple(rates.tolist())
     )
 
 
-def _held_out(model: WindowModel, study: Study, run: Run, split: Split) -> HeldOutTime | None:
-    """The known time that `split` keeps from `model`, if there is any."""
-    windows = run.windows
-    spans = study.spans[study.spans["recording"].isin(windows.spans(split.held_out)["recording"])]
-    known = spans[spans["activity"].isin(set(run.classes) - set(run.thin))]
-    if known.empty:
-        return None
-    unknown = [windows.classes[k] for k in windows.class_indices(run.unknown)]
-    elsewhere = np.union1d(split.train, np.setdiff1d(np.arange(len(windows)), run.offered))
-    # Time without a label stays, since it surrounds known time in life too.
-    barred = pd.concat([spans[spans["activity"].isin(unknown)], windows.spans(elsewhere)])
-    if run.background:
-        barred = pd.concat([barred, territory(windows, elsewhere, split.held_out)])
-    wanted = passages_over(known, _passage_s(model), _most_s(run))
-    passages = Passages(model, study.within(wanted, barred))
-    if passages.spans.empty:
-        return None
-    background = background_spans(spans, [*run.classes, *unknown])
-    assessment = model.assess(passages.evidence)
-    return HeldOutTime(model, split, known, background, barred, passages, assessment)
-
-
-def _tally(fold: HeldOutTime, stretches: Stretches, study: Study, run: Run) -> pd.DataFrame:
-    """Of the fold's passages, and of a sample of the background that lies far from any label."""
-    model, passage_s = fold.model, _passage_s(fold.model)
+def _tally(
+    model: WindowModel, time: HeldOutTime, stretches: Stretches, study: Study, run: Run
+) -> pd.DataFrame:
+    """Of the split's passages, and of a sample of the background that lies far from any label."""
     labelled = study.spans[study.spans["activity"].isin(run.classes)]
-    counts = tally(bouts_in(stretches, model), labelled, fold.background, run.classes)
-    near = pd.concat([passages_over(fold.known, passage_s), fold.barred])
-    far_s = total_s(fold.background) - overlap_s(fold.background, near).sum()
+    counts = tally(bouts_in(stretches, model), labelled, time.background, run.classes)
+    near = pd.concat([passages_over(time.known, passage_s(run)), time.barred])
+    far_s = total_s(time.background) - overlap_s(time.background, near).sum()
     if far_s < model.window_s:
         return counts
-    sample = passages_over(fold.background, passage_s, _most_s(run))
+    sample = passages_over(time.background, passage_s(run), most_s(run))
     passages = Passages(model, study.within(sample, near))
     if passages.spans.empty:
         return counts
-    far = tally(passages.bouts(model), labelled[:0], fold.background, run.classes)
+    far = tally(passages.bouts(model), labelled[:0], time.background, run.classes)
     # Each sample stands for the time that it was drawn from.
-    known_s = total_s(fold.known) - overlap_s(fold.known, fold.barred).sum()
+    known_s = total_s(time.known) - overlap_s(time.known, time.barred).sum()
     weight = far_s / max(far["background_s"].max(), 1e-9) * counts["true_s"].sum() / known_s
     return counts + weight * far
 
 
-def _figures(
-    folds: Sequence[HeldOutTime], found: Sequence[Stretches], scores: np.ndarray, run: Run
-) -> pd.DataFrame:
-    assert run.study is not None
-    tallies = []
-    for fold, stretches in zip(folds, found, strict=True):
-        calibrated = dataclasses.replace(fold.model, moment_scores=scores)
-        tallies.append(_tally(fold._replace(model=calibrated), stretches, run.study, run))
-    return naming_figures(sum(tallies[1:], tallies[0]))
-
-
-def calibrate_bouts(model: Recognizer, run: Run) -> Recognizer:
-    """`model`, with the scores that its folds give to the known time of people they never saw."""
-    if (study := run.study) is None:
-        return model
-    pairs = zip(model.fold_models, run.splits, strict=True)
-    folds = [
-        fold for fold_model, split in pairs if (fold := _held_out(fold_model, study, run, split))
+def held_out_figures(calibrated: Calibrated, study: Study, run: Run) -> pd.DataFrame:
+    """The `naming_figures` of each split's bouts, on the people whom it held out."""
+    tallies = [
+        _tally(calibrated.models.by_split[time.number], time, stretches, study, run)
+        for time, stretches in calibrated.found
     ]
-    found = [fold.passages.stretches(model.plain_rule, fold.assessment) for fold in folds]
-
-    def known_moments() -> pd.DataFrame:
-        tables = [
-            fold.moments_in(stretches, fold.known)
-            for fold, stretches in zip(folds, found, strict=True)
-        ]
-        return pd.concat(tables or [pd.DataFrame()])
-
-    if (table := known_moments()).empty:
-        if model.background is None:
-            return model
-        note = "The background was not learnt, since no known time could be held out."
-        return dataclasses.replace(model, background=None, notes=(*model.notes, note))
-    yardstick = fit_yardstick(model, folds, study, run, pooled(table))
-    if model.background is not None:
-        model, folds, found = with_merged_scores(model, folds, found, pooled(table))
-        table = known_moments()
-    scores, people = pooled(table), pd.factorize(table["subject"])[0]
-    flagged = p_values(table["score"], scores) <= model.false_alarm_rate
-    rates = np.sort(np.bincount(people, flagged) / np.bincount(people))
-    return dataclasses.replace(
-        model,
-        moment_scores=scores,
-        person_rates=tuple(rates.tolist()),
-        yardstick=yardstick,
-        held_out=_figures(folds, found, scores, run),
-    )
+    return naming_figures(sum(tallies[1:], tallies[0]))

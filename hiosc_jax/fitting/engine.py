@@ -1,6 +1,5 @@
 """Fits many runs. Those of one shape train together and compile once."""
 
-import dataclasses
 import itertools
 from collections.abc import Hashable, Iterator, Sequence
 from pathlib import Path
@@ -9,15 +8,11 @@ import jax
 import numpy as np
 
 from hiosc_jax.errors import InputError
-from hiosc_jax.fitting.assembly import assemble
-from hiosc_jax.fitting.background import learn_background
-from hiosc_jax.fitting.calibration import calibrate_bouts
+from hiosc_jax.fitting.finishing import Fit, finish
 from hiosc_jax.fitting.planning import Run
 from hiosc_jax.fitting.trees import find_trees
 from hiosc_jax.hierarchy import Tree
-from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.training.loop import Trainer
-from hiosc_jax.training.members import Trained
 from hiosc_jax.training.placement import choose_placement
 
 
@@ -40,39 +35,10 @@ def trainer_for(
     return Trainer(placement, first.windows, first.config, workdir, progress)
 
 
-def _with_background(model: Recognizer, run: Run, progress: bool) -> Recognizer:
-    learnt = learn_background(run, progress)
-    folds = zip(model.fold_models, learnt.by_fold, strict=True)
-    return dataclasses.replace(
-        model,
-        background=learnt.final,
-        suggested_labels=learnt.suggested_labels,
-        fold_models=tuple(
-            dataclasses.replace(fold, background=background) for fold, background in folds
-        ),
-    )
-
-
-def finished_model(
-    run: Run, tree: Tree | InputError, trained: Sequence[Trained], progress: bool = False
-) -> Recognizer | InputError:
-    """The recognizer around a run's trained members, or the error that stopped it."""
-    if isinstance(tree, InputError):
-        return tree
-    try:
-        model = assemble(run, tree, trained)
-        if run.background:
-            model = _with_background(model, run, progress)
-        model = calibrate_bouts(model, run)
-    except InputError as error:
-        return error
-    return dataclasses.replace(model, fold_models=())
-
-
 def fit_runs(
     runs: Sequence[Run], *, workdir: Path | None = None, progress: bool = False
-) -> Iterator[tuple[Run, Recognizer | InputError]]:
-    """Yields each run with its recognizer, or with the error that stopped it, as it finishes.
+) -> Iterator[tuple[Run, Fit | InputError]]:
+    """Yields each run with its fit, or with the error that stopped it, as it finishes.
 
     A run's result is the same as if it were fitted alone. With a `workdir`, training is
     checkpointed there and the same call resumes it.
@@ -92,9 +58,13 @@ def fit_runs(
             members = [run.members(tree) if isinstance(tree, Tree) else [] for run, tree in pairs]
             trained = trainer.train(learner, sum(members, [])) if trainer and learner else iter(())
             for (run, tree), run_members in zip(pairs, members, strict=True):
-                yield (
-                    run,
-                    finished_model(
-                        run, tree, list(itertools.islice(trained, len(run_members))), progress
-                    ),
-                )
+                its_members = list(itertools.islice(trained, len(run_members)))
+                try:
+                    fit = (
+                        finish(run, tree, its_members, workdir, progress)
+                        if isinstance(tree, Tree)
+                        else tree
+                    )
+                except InputError as error:
+                    fit = error
+                yield run, fit

@@ -8,16 +8,18 @@ from typing import Any
 import numpy as np
 from ml_collections import ConfigDict
 
+from hiosc_jax.background.contexts import Lesson
+from hiosc_jax.background.sources import BackgroundSource, background_sources
 from hiosc_jax.data.background import is_null
 from hiosc_jax.data.features import FEATURE_KINDS
 from hiosc_jax.data.mirroring import find_mirror
 from hiosc_jax.data.recording import UNLABELLED
 from hiosc_jax.data.splits import Split, holdout_splits, thin_classes
 from hiosc_jax.data.study import Study
-from hiosc_jax.data.window_set import Mirror, WindowSet, matches
+from hiosc_jax.data.wearing import Mirror
+from hiosc_jax.data.window_set import WindowSet, matches
 from hiosc_jax.data.windows import MIN_SAMPLES, WindowSpec
 from hiosc_jax.errors import InputError, check_choice, listed
-from hiosc_jax.fitting.background_time import BackgroundSource, background_sources
 from hiosc_jax.hierarchy import Tree
 from hiosc_jax.inputs.life import OFF
 from hiosc_jax.models.network import build_network
@@ -50,6 +52,7 @@ class Run:
       lengths: The window length in samples of each member of a split; None is the whole window.
       terms: Those of the recipe's scorer and of the scorers to compare, by their text.
       background: Where it learns the background; nothing if it does not.
+      name: In a sweep, that under which its finished members are kept until it is stored.
     """
 
     windows: WindowSet
@@ -70,6 +73,7 @@ class Run:
     start: Start | None
     mirror: Mirror | None
     background: tuple[BackgroundSource, ...]
+    name: str = ""
 
     @property
     def learning_rows(self) -> np.ndarray:
@@ -77,10 +81,27 @@ class Run:
         return np.unique(np.concatenate([split.train for split in self.splits]))
 
     @property
-    def trainings(self) -> list[Split]:
-        """What each committee learns from: the folds, and then everyone if the recipe refits."""
-        everyone = Split(self.rows, self.rows[:0])
-        return [*self.splits, everyone] if self.config.members.refit else self.splits
+    def voting_splits(self) -> range:
+        """Those whose networks vote. Any others are named by the classifier alone."""
+        chosen, count = self.config.classifier, len(self.splits)
+        stands_alone = chosen.name != "none" and chosen.features != "embedding"
+        return range(
+            min(chosen.networks or count, count) if stands_alone and self.learner else count
+        )
+
+    @property
+    def trainings(self) -> dict[int, Split]:
+        """What each committee learns from, by its split's number; after those, any that refits."""
+        scores = any(not term.on_features for term in self.terms.values())
+        needed = dict(enumerate(self.splits if scores else self.splits[: len(self.voting_splits)]))
+        return needed | ({len(self.splits): Split(self.rows)} if self.config.members.refit else {})
+
+    @property
+    def lesson(self) -> Lesson:
+        """For a run that has a `background`."""
+        return Lesson(
+            self.background, self.windows, self.rows, self.classes, self.splits, self.mirror
+        )
 
     @property
     def flat_tree(self) -> Tree:
@@ -91,7 +112,7 @@ class Run:
         if self.learner is None:
             return []
         tables, members = self.learner.network.head.tables(tree), []
-        for place, split in enumerate(self.trainings):
+        for place, split in self.trainings.items():
             mean, scale = normalisation(self.windows, split.train, self.config)
             if self.start is not None:
                 from_data = np.isnan(self.start.scale)
@@ -107,7 +128,8 @@ class Run:
     def member(self, split: Split, constants: dict[str, Any], *place: int) -> Member:
         seed, count = (self.seed, *place), len(self.classes)
         member = make_member(self.config, split, self.labels, count, constants, seed, self.mirror)
-        return dataclasses.replace(member, encoder_start=self.start.variables if self.start else {})
+        start = self.start.variables if self.start else {}
+        return dataclasses.replace(member, encoder_start=start, owner=self.name)
 
 
 def compares_classes(scorer: str) -> bool:
@@ -214,7 +236,7 @@ def plan_run(
         background = background_sources(
             windows, config, study, life, rows=rows, offered=offered, unknown=unknown, tested=tested
         )
-    if background and np.array_equal(*splits[0]):
+    if background and not len(splits[0].held_out):
         background = ()
         caveats.append("The background was not learnt, since that takes held-out data.")
     ignored = set(ignored_classes(windows, config)) - set(windows.class_indices(unknown))

@@ -77,10 +77,8 @@ def pretrain(
     rows = np.arange(len(windows))
     mean, scale = normalisation(windows, rows, config)
     constants: dict = {"mean": mean, "scale": scale, "length": None, "tables": {}}
-    member = make_member(
-        config, Split(rows, rows[:0]), np.zeros(len(rows), np.int32), 1, constants, [seed]
-    )
-    member = dataclasses.replace(member, split=Split(rows_by_movement(windows, seed), rows[:0]))
+    member = make_member(config, Split(rows), np.zeros(len(rows), np.int32), 1, constants, [seed])
+    member = dataclasses.replace(member, split=Split(rows_by_movement(windows, seed)))
     placement = choose_placement(learner, member, 1, config.compute)
     options = options_of(network.encoder)
     settings = {

@@ -10,15 +10,17 @@ from hiosc_jax.data.enrolment import split_for_enrolment
 from hiosc_jax.data.splits import balanced_sample
 from hiosc_jax.data.stretches import overlap_s, without_time
 from hiosc_jax.data.study import Study
+from hiosc_jax.data.wearing import Mirror
 from hiosc_jax.data.window_set import WindowSet
-from hiosc_jax.fitting.held_out import HeldOutTime, pooled
+from hiosc_jax.fitting.assembly import Models
+from hiosc_jax.fitting.held_out import HeldOutTime, moments_in, pooled
 from hiosc_jax.fitting.planning import Run
 from hiosc_jax.recognizer.adapting import as_examples, example_windows
-from hiosc_jax.recognizer.core import Assessment, WindowModel
-from hiosc_jax.recognizer.wearer import MATCHED_QUANTILES, Examples, Wearer, Yardstick
-from hiosc_jax.scoring.calibration import class_offsets
-from hiosc_jax.scoring.personal import Space
-from hiosc_jax.timeline.moments import Rule
+from hiosc_jax.recognizer.core import WindowModel
+from hiosc_jax.recognizer.yardstick import MATCHED_QUANTILES, Examples, Units, Yardstick
+from hiosc_jax.scoring.calibration import Calibration, class_offsets
+from hiosc_jax.scoring.personal import Metric, Space
+from hiosc_jax.timeline.moments import Assessment, Rule
 
 # How long the examples of each activity last, in windows. The first sets the units.
 _ENROLLED_WINDOWS = (3, 1, 8)
@@ -36,23 +38,24 @@ class _Trial(NamedTuple):
 
     Attributes:
       later: Their spans that the examples leave.
-      rows: The fold's windows in the recordings of those; `places` and `labels` are theirs.
+      rows: The held-out windows in the recordings of those. The last three fields are theirs.
       labels: A window's class if it lies within `later`, else -1.
     """
 
-    fold: HeldOutTime
+    time: HeldOutTime
     space: Space
     examples: Examples
     later: pd.DataFrame
     rows: np.ndarray
     places: np.ndarray
+    scores: np.ndarray
     labels: np.ndarray
 
-    def raw_scores(self, stick: Yardstick) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each window's nearest class, and its two raw scores."""
-        wearer = Wearer(stick._replace(space=self.space), self.examples)
-        distances, scores = wearer.distances(self.places), self.fold.assessment.score
-        return distances.argmin(1), *wearer.raw_scores(distances, scores[self.rows])
+    def raw_scores(self, units: Units) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each window's nearest class, and its two raw scores, in the split's own space."""
+        units = units._replace(metric=units.metric._replace(space=self.space))
+        distances = self.examples.distances(units.metric, self.places, len(units.class_offsets))
+        return distances.argmin(1), *units.raw_scores(self.examples, distances, self.scores)
 
 
 def _space(windows: WindowSet, rows: np.ndarray) -> Space:
@@ -62,17 +65,22 @@ def _space(windows: WindowSet, rows: np.ndarray) -> Space:
 
 
 def _trials(
-    fold: HeldOutTime, study: Study, space: Space, mirror: np.ndarray, seconds: float
+    model: WindowModel,
+    time: HeldOutTime,
+    study: Study,
+    space: Space,
+    mirror: Mirror | None,
+    seconds: float,
 ) -> Iterator[_Trial]:
-    model, (spans, evidence) = fold.model, (fold.passages.spans, fold.passages.evidence)
-    known = without_time(fold.known, fold.barred)
+    spans, evidence = time.passages.spans, time.passages.evidence
+    known = without_time(time.known, time.barred)
     known = known[known["subject"].isin(known["subject"].unique()[:_MOST_PEOPLE_A_FOLD])]
     first, later = split_for_enrolment(known, seconds, model.window_s)
     table, values = example_windows(model, study, first)
     if table.empty:
         return
     examples = as_examples(model, table, values, model.classes, space, mirror)
-    places = space.place(evidence.values("rich"), evidence.values("levels"))
+    places, scores = space.place(evidence.features), model.assess_plainly(evidence).score
     labels, lengths_s = np.full(len(spans), -1), (spans["end"] - spans["start"]).to_numpy()
     for name, later_spans in later.groupby("activity"):
         labels[overlap_s(spans, later_spans) > 0.99 * lengths_s] = model.classes.index(str(name))
@@ -85,43 +93,42 @@ def _trials(
         if len(rows := np.flatnonzero(spans["recording"].isin(later_spans["recording"]) & fresh)):
             mine = examples.take(enrolled.index.to_numpy())
             usable = np.where(np.isin(labels[rows], mine.labels), labels[rows], -1)
-            yield _Trial(fold, space, mine, later_spans, rows, places[rows], usable)
+            yield _Trial(time, space, mine, later_spans, rows, places[rows], scores[rows], usable)
 
 
-def _units(stick: Yardstick, trials: Sequence[_Trial]) -> Yardstick:
-    """`stick`, with all that raw scores depend on."""
-    by_class = [
-        t.examples.log_distances(t.space, t.places[t.labels == k], k)
-        for t in trials
-        for k in np.unique(t.labels[t.labels >= 0])
-    ]
-    scores = np.concatenate([t.fold.assessment.score[t.rows][t.labels >= 0] for t in trials])
-    distances = np.concatenate(by_class)
-    stick = stick._replace(
-        usual=np.stack([distances.mean(0), distances.std(0).clip(0.05)]),
-        ordinary=np.array([scores.mean(), scores.std() or 1.0]),
+def _units(space: Space, trials: Sequence[_Trial], num_classes: int) -> Units:
+    distances = np.concatenate(
+        [
+            t.examples.log_distances(t.space, t.places[t.labels == k], k)
+            for t in trials
+            for k in np.unique(t.labels[t.labels >= 0])
+        ]
     )
+    metric = Metric(space, np.stack([distances.mean(0), distances.std(0).clip(0.05)]))
+    scores = np.concatenate([t.scores[t.labels >= 0] for t in trials])
     scatter = np.concatenate(
         [t.examples.log_scatter(t.space, k) for t in trials for k in np.unique(t.examples.labels)]
     )
-    stick = stick._replace(
-        scatter=np.array(stick.standardised(scatter).mean() if len(scatter) else 0)
+    even = Units(
+        metric,
+        ordinary=np.array([scores.mean(), scores.std() or 1.0]),
+        scatter=np.array(metric.standardised(scatter).mean() if len(scatter) else 0),
+        class_offsets=np.zeros(num_classes),
     )
-    nearest, raw, _ = np.hstack([np.stack(t.raw_scores(stick))[:, t.labels >= 0] for t in trials])
-    offsets = class_offsets(raw, nearest.astype(int), len(stick.class_offsets))
-    return stick._replace(class_offsets=_CLASS_OFFSET_SHARE * offsets)
+    nearest, raw, _ = np.hstack([np.stack(t.raw_scores(even))[:, t.labels >= 0] for t in trials])
+    offsets = class_offsets(raw, nearest.astype(int), num_classes)
+    return even._replace(class_offsets=_CLASS_OFFSET_SHARE * offsets)
 
 
-def _quantiles(stick: Yardstick, trials: Sequence[_Trial], rule: Rule) -> np.ndarray:
+def _quantiles(units: Units, trials: Sequence[_Trial], rule: Rule) -> np.ndarray:
     """`[2, quantiles]` of the later moments' raw scores."""
     parts: tuple[list, list] = [], []
     for trial in trials:
-        fold, blank = trial.fold, np.empty((len(trial.rows), 0))
-        for collected, raw in zip(parts, trial.raw_scores(stick)[1:], strict=True):
-            assessment = Assessment(raw, blank, fold.assessment.background[trial.rows], blank)
-            stretches = fold.passages.stretches(rule, assessment, trial.rows)
+        for collected, raw in zip(parts, trial.raw_scores(units)[1:], strict=True):
+            found = Assessment.plain(raw, np.empty((len(raw), 0)))
+            stretches = trial.time.passages.stretches(rule, found, trial.rows)
             for other_trial, spans in trial.later.groupby("other_trial"):
-                moments = fold.moments_in(stretches, spans)
+                moments = moments_in(stretches, spans)
                 collected.append(
                     moments.assign(score=moments["score"] + (0 if other_trial else _DRIFT))
                 )
@@ -136,24 +143,27 @@ def _new_wearer_quantiles(moments: pd.DataFrame) -> np.ndarray:
     """
     weights = 1 / moments.groupby("subject")["score"].transform("size").to_numpy()
     even = np.quantile(moments["score"], MATCHED_QUANTILES, weights=weights, method="inverted_cdf")
-    return (even + np.quantile(pooled(moments), MATCHED_QUANTILES)) / 2
+    return (even + np.quantile(pooled([moments]).scores, MATCHED_QUANTILES)) / 2
 
 
 def fit_yardstick(
-    model: WindowModel, folds: Sequence[HeldOutTime], study: Study, run: Run, plain: np.ndarray
+    models: Models, times: Sequence[HeldOutTime], study: Study, run: Run, plain: Calibration
 ) -> Yardstick | None:
     """None if no held-out person did an activity for long enough to have examples and more.
 
-    `plain` has the scores of held-out known moments, without the background.
+    A wearer's revision comes first, so all here goes by the recipe's score alone. `plain` has that
+    of held-out known moments.
     """
-    mirror = np.array(run.mirror or np.ones(len(model.channels)), np.float32)
-    spaces = [_space(run.windows, fold.split.train) for fold in folds]
+    spaces = [_space(run.windows, run.splits[time.number].train) for time in times]
     by_length: dict[float, list[_Trial]] = {}
     for count in _ENROLLED_WINDOWS:
+        wanted_s = count * models.final.window_s
         trials = [
             trial
-            for fold, space in zip(folds, spaces, strict=True)
-            for trial in _trials(fold, study, space, mirror, count * model.window_s)
+            for time, space in zip(times, spaces, strict=True)
+            for trial in _trials(
+                models.by_split[time.number], time, study, space, run.mirror, wanted_s
+            )
             if trial.labels.max() >= 0
         ]
         if trials:
@@ -161,23 +171,16 @@ def fit_yardstick(
             by_length.setdefault(round(float(np.median(seconds)), 1), trials)
     if not by_length:
         return None
-    blank = np.zeros(0)
-    stick = Yardstick(
-        space=_space(run.windows, run.rows),
-        usual=blank,
-        ordinary=blank,
-        scatter=blank,
-        class_offsets=np.zeros(len(model.classes)),
-        enrolled_s=np.array(sorted(by_length)),
-        quantiles=blank,
-        targets=np.quantile(plain, MATCHED_QUANTILES),
-        mirror=mirror,
-    )
-    stick, rule = (
-        _units(stick, next(iter(by_length.values()))),
-        model.plain_rule._replace(spread=1.0),
-    )
-    quantiles = [_quantiles(stick, by_length[seconds], rule) for seconds in sorted(by_length)]
-    later = pd.concat([trial.later for trial in next(iter(by_length.values()))])
+    usual, lengths_s = next(iter(by_length.values())), sorted(by_length)
+    units = _units(_space(run.windows, run.rows), usual, len(run.classes))
+    rule = models.final.plain_rule._replace(spread=1.0)
+    later = pd.concat([trial.later for trial in usual])
     share = np.average(later["other_trial"], weights=later["end"] - later["start"])
-    return stick._replace(quantiles=np.stack(quantiles), other_trial_share=np.array(share))
+    return Yardstick(
+        units,
+        enrolled_s=np.array(lengths_s),
+        quantiles=np.stack([_quantiles(units, by_length[seconds], rule) for seconds in lengths_s]),
+        targets=np.quantile(plain.scores, MATCHED_QUANTILES),
+        mirror=run.mirror,
+        other_trial_share=np.array(share),
+    )

@@ -19,8 +19,8 @@ from hiosc_jax.training.members import Member, raise_if_diverged
 def _flat_member(run: Run) -> Member:
     config = load_config(run.config, {"train.epochs": run.config.tree.epochs})
     constants: dict = run.members(run.flat_tree)[0].constants | {"tables": {}}
-    split = Split(run.learning_rows, run.rows[:0])
-    return dataclasses.replace(run, config=config).member(split, constants, len(run.trainings), 0)
+    split, place = Split(run.learning_rows), len(run.splits) + run.config.members.refit
+    return dataclasses.replace(run, config=config).member(split, constants, place, 0)
 
 
 def tree_of(run: Run, flat: Sequence[Committee] = ()) -> Tree:
@@ -32,7 +32,7 @@ def tree_of(run: Run, flat: Sequence[Committee] = ()) -> Tree:
         raise unknown_choice("tree source", source, [*FEATURE_KINDS, "embedding", "FILE.json"])
     raise_if_diverged([member for committee in flat for member in committee.members])
     rows = balanced_sample(run.windows, run.learning_rows, run.config.max_references)
-    features = Evidence.of_rows(run.windows, rows, flat).values(source)
+    features = Evidence.of_rows(run.windows, rows).values(source, *flat)
     return cluster_tree(features, run.labels[rows], run.classes)
 
 

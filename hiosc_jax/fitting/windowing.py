@@ -72,6 +72,11 @@ def _from_durations(study: Study, known: pd.DataFrame) -> tuple[dict[str, float]
     return {"window_s": float(choices[choices <= longest_s].max(initial=choices[0]))}, reason
 
 
+def highest_rate_hz(config: ConfigDict, window_s: float) -> float:
+    """The recipe's `max_rate_hz`, or else one that suits windows of this length."""
+    return config.max_rate_hz or max(USUAL_RATE_HZ, np.ceil(_FEWEST_SAMPLES / window_s / 5) * 5)
+
+
 def choose_windows(study: Study, config: ConfigDict, known: pd.DataFrame) -> tuple[ConfigDict, str]:
     """`config` with its window and rate settled by the `known` spans; and a line that says how."""
     config, reason = with_pretrained(config), ""
@@ -84,9 +89,7 @@ def choose_windows(study: Study, config: ConfigDict, known: pd.DataFrame) -> tup
         if "whole_s" in chosen and config.classifier.features == "rich":
             chosen["classifier.features"] = "course"
         config = load_config(config, chosen)
-    if not config.max_rate_hz:
-        needed_hz = np.ceil(_FEWEST_SAMPLES / config.window_s / 5) * 5
-        config = load_config(config, {"max_rate_hz": max(USUAL_RATE_HZ, needed_hz)})
+    config = load_config(config, {"max_rate_hz": highest_rate_hz(config, config.window_s)})
     rate_hz = window_spec(study, config).rate_hz
     line = f"Chose windows of {config.window_s:g} s at {rate_hz:g} Hz: {reason}."
     return config, f"{line} --window_s sets another." if reason else ""

@@ -21,11 +21,12 @@ from hiosc_jax.data.windows import MIN_SAMPLES, WindowSpec
 from hiosc_jax.errors import InputError, listed
 from hiosc_jax.fitting.api import fit_run
 from hiosc_jax.fitting.planning import plan_run
-from hiosc_jax.fitting.windowing import USUAL_RATE_HZ
+from hiosc_jax.fitting.windowing import USUAL_RATE_HZ, highest_rate_hz
 from hiosc_jax.interop.arrays import resampled
 from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.timeline.table import Verdicts
 from hiosc_jax.training.hardware import share_gpu_among_workers
+from hiosc_jax.training.pretrained import with_pretrained
 
 # A worker imports this module to unpickle an estimator, and so before JAX can start there.
 share_gpu_among_workers()
@@ -200,18 +201,17 @@ class OpenSetClassifier(ClassifierMixin, BaseEstimator):
     def _recipe(self, time: int) -> ConfigDict:
         """The recipe, with the window and the rate that suit windows of `time` samples."""
         config = load_config(self.config, given(encoder=self.encoder, scorer=self.scorer))
-        given_hz = self.rate_hz
-        most_hz = config.max_rate_hz or USUAL_RATE_HZ
+        config, given_hz = with_pretrained(config), self.rate_hz
         if given_hz is None:
             if config.members.windows_s:
                 raise InputError(
                     f"The recipe {config.name} gives its members' windows in seconds. Pass rate_hz."
                 )
-            given_hz = config.rate_hz or min(_NOMINAL_RATE_HZ, most_hz)
+            given_hz = config.rate_hz or min(_NOMINAL_RATE_HZ, config.max_rate_hz or USUAL_RATE_HZ)
         elif not (isinstance(given_hz, numbers.Real) and 0 < given_hz < np.inf):
             raise InputError(f"rate_hz is {given_hz!r}, but must be a number above 0.")
         window_s = round(time / given_hz, 6)
-        rate_hz = config.rate_hz or min(given_hz, most_hz)
+        rate_hz = config.rate_hz or min(given_hz, highest_rate_hz(config, window_s))
         # Brief windows keep the few samples that a model needs; every label in y is a class.
         settings = {"window_s": window_s, "rate_hz": max(rate_hz, MIN_SAMPLES / window_s)}
         alarms = {"false_alarm_rate": self.false_alarm_rate} if self.false_alarm_rate else {}

@@ -14,24 +14,26 @@ from hiosc_jax.config import load_config
 from hiosc_jax.data.background import background_spans, has_enough
 from hiosc_jax.data.enrolment import clips_of
 from hiosc_jax.data.recording import Recording, natural_key
-from hiosc_jax.data.rotations import turn_text
 from hiosc_jax.data.splits import evenly_kept
 from hiosc_jax.data.study import Study
+from hiosc_jax.data.wearing import Mirror, turn_text, ways_of, worn
 from hiosc_jax.data.window_set import matches
 from hiosc_jax.data.windows import cut_windows
 from hiosc_jax.errors import InputError, listed
 from hiosc_jax.inputs.life import AUTO, OFF, background_setting, life_spans, read_life
 from hiosc_jax.recognizer.conditioning import conditioned
 from hiosc_jax.recognizer.core import WindowModel
+from hiosc_jax.recognizer.fitted import FittedModel
 from hiosc_jax.recognizer.own_background import with_own_background
 from hiosc_jax.recognizer.profile import InputMonitor
 from hiosc_jax.recognizer.turning import find_turn
-from hiosc_jax.recognizer.wearer import MATCHED_QUANTILES, Examples, Wearer, Yardstick
-from hiosc_jax.scoring.personal import Space
+from hiosc_jax.recognizer.wearer import Wearer
+from hiosc_jax.recognizer.yardstick import MATCHED_QUANTILES, Examples, Units, Yardstick
+from hiosc_jax.scoring.personal import Metric, Space
 
 logger = logging.getLogger(__name__)
 
-_Model = TypeVar("_Model", bound=WindowModel)
+_Model = TypeVar("_Model", bound=FittedModel)
 # In windows. It bounds the size of an adapted model, however often it is adapted.
 _MOST_EXAMPLES_A_CLASS = 100
 # The length of an activity's examples with which adapting was measured.
@@ -80,19 +82,16 @@ def as_examples(
     values: np.ndarray,
     classes: Sequence[str],
     space: Space,
-    mirror: np.ndarray,
+    mirror: Mirror | None,
 ) -> Examples:
-    """From `example_windows`. `model` must not be an adapted one."""
-    copies = [model.evidence(values)]
-    if mirror.min() < 0:
-        copies.append(model.evidence(values * mirror))
-    places = [space.place(copy.values("rich"), copy.values("levels")) for copy in copies]
-    verdicts = model.verdicts(copies[0])
+    """From `example_windows`."""
+    copies = [model.evidence(worn(values, way)) for way in ways_of(mirror)]
+    ordinary = model.assess_plainly(copies[0])
     return Examples(
-        np.stack(places, 1),
+        np.stack([space.place(copy.features) for copy in copies], 1),
         pd.Index(classes).get_indexer(table["activity"]),
-        verdicts.unknown_score,
-        verdicts.probs,
+        ordinary.score,
+        ordinary.probs,
         table[["start", "end"]].to_numpy(float),
     )
 
@@ -180,17 +179,20 @@ def _assumed_yardstick(model: WindowModel, space: Space, examples: Examples) -> 
             "This model stored nothing on how one person's movements vary, so it needs "
             f"{2 * model.window_s:g} s or more of an activity. Record more, or train it again."
         )
-    (drift, spread), known = _ASSUMED_DRIFT, model.detector.calibration_scores
-    return Yardstick(
-        space,
-        usual=np.stack([scatter.mean(0) + drift, np.full(2, spread)]),
-        ordinary=np.array([known.mean(), model.detector.spread]),
+    (drift, spread), known = _ASSUMED_DRIFT, model.detector.calibration
+    units = Units(
+        Metric(space, np.stack([scatter.mean(0) + drift, np.full(2, spread)])),
+        ordinary=np.array([known.scores.mean(), known.spread]),
         scatter=np.array(-drift / spread),
-        class_offsets=np.zeros(len(model.classes)),
+        class_offsets=np.zeros(len(model.trained_tree.classes)),
+    )
+    return Yardstick(
+        units,
         enrolled_s=np.array([_ADVISED_S]),
         quantiles=np.tile(ndtri(MATCHED_QUANTILES).round(2), (1, 2, 1)),
-        targets=np.quantile(model.judge(1).calibration_scores, MATCHED_QUANTILES),
-        mirror=np.ones(len(model.channels)),
+        targets=np.quantile(model.moment_calibration.scores, MATCHED_QUANTILES),
+        mirror=None,
+        other_trial_share=np.ones(()),
     )
 
 
@@ -208,30 +210,33 @@ def _joined(earlier: Examples | None, examples: Examples) -> Examples:
 
 def with_examples(model: _Model, table: pd.DataFrame, values: np.ndarray) -> _Model:
     """`model`, adapted with the result of `example_windows`."""
-    base, earlier = dataclasses.replace(model, wearer=None), model.wearer
+    earlier, trained = model.wearer, len(model.trained_tree.classes)
     new = sorted(set(table["activity"]) - set(model.classes), key=natural_key)
     stick = earlier.yardstick if earlier else model.yardstick
     if stick is None:
-        levels = base.evidence(values).values("levels")
-        space, mirror = Space.plain(np.array(model.profile.feature_scale), levels), np.ones(1)
+        levels = model.evidence(values).features("levels")
+        space, mirror = Space.plain(np.array(model.profile.feature_scale), levels), None
     else:
         space, mirror = stick.space, stick.mirror
-    examples = as_examples(base, table, values, (*model.classes, *new), space, mirror)
-    stick = stick or _assumed_yardstick(base, space, examples)
-    wearer = earlier or Wearer(stick, examples, calibrated=model.yardstick is not None)
-    wearer = wearer._replace(
-        examples=_joined(earlier and earlier.examples, examples), spares_twins=True
+    examples = as_examples(model, table, values, (*model.classes, *new), space, mirror)
+    wearer = Wearer(
+        stick or _assumed_yardstick(model, space, examples),
+        _joined(earlier.examples if earlier else None, examples),
+        new_classes=earlier.new_classes if earlier else (),
+        beside=earlier.beside if earlier else (),
+        calibrated=model.yardstick is not None,
     )
     for name in new:
         # Beside the node at which the model, as it now stands, stops on these examples.
-        so_far = dataclasses.replace(model, wearer=wearer)
+        so_far = model.revised(wearer)
         probs = np.zeros((1, len(so_far.classes)))
-        probs[0, : len(base.classes)] = examples.probs[table["activity"] == name].mean(0)
-        wearer = wearer._replace(
+        probs[0, :trained] = examples.probs[table["activity"] == name].mean(0)
+        wearer = dataclasses.replace(
+            wearer,
             new_classes=(*wearer.new_classes, name),
             beside=(*wearer.beside, int(so_far.stopping_nodes(probs)[0])),
         )
-    return dataclasses.replace(model, wearer=wearer)
+    return model.revised(wearer)
 
 
 def _with_activities(
@@ -257,7 +262,7 @@ def _with_activities(
     if not note or note in model.notes:
         return result
     logger.warning(note)
-    return dataclasses.replace(result, notes=(*model.notes, note))
+    return dataclasses.replace(result, report=model.report._replace(notes=(*model.notes, note)))
 
 
 def _with_wearer(model: _Model) -> _Model:
@@ -269,15 +274,14 @@ def _with_wearer(model: _Model) -> _Model:
             "This model stored nothing on how one person's movements vary, so it cannot adapt to "
             "background alone. Label an activity too, or train it again."
         )
-    copies = 2 if stick.mirror.min() < 0 else 1
     examples = Examples(
-        places=np.empty((0, copies, stick.space.dimensions)),
+        places=np.empty((0, len(ways_of(stick.mirror)), stick.space.dimensions)),
         labels=np.empty(0, int),
         scores=np.empty(0),
         probs=np.empty((0, len(model.classes))),
         spans=np.empty((0, 2)),
     )
-    return dataclasses.replace(model, wearer=Wearer(stick, examples))
+    return model.revised(Wearer(stick, examples))
 
 
 def adapted(model: _Model, pieces: Iterable[Recording], background: Any = None) -> _Model:

@@ -14,8 +14,8 @@ import numpy as np
 
 from hiosc_jax.data.blocks import BlockCutter, by_period, check_follows, joined, split_at
 from hiosc_jax.data.recording import Recording
-from hiosc_jax.data.rotations import turn_text, turnable_devices, turned_samples
 from hiosc_jax.data.wear.stages import LiveWear, StoredWear, WearLog, WearSettings
+from hiosc_jax.data.wearing import turn_text, turnable_devices, turned_samples
 from hiosc_jax.data.windows import cut_windows
 from hiosc_jax.errors import check_choice
 from hiosc_jax.recognizer import turning

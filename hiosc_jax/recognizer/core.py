@@ -4,13 +4,11 @@ import contextlib
 import dataclasses
 import functools
 import logging
-from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from typing import Self, TypeVar
 
 import jax
 import numpy as np
-import pandas as pd
 from ml_collections import ConfigDict
 from threadpoolctl import ThreadpoolController
 
@@ -18,21 +16,19 @@ from hiosc_jax.data.channels import LARGEST_SAMPLE
 from hiosc_jax.data.windows import WindowSpec
 from hiosc_jax.errors import InputError
 from hiosc_jax.hierarchy import Tree, stopping_nodes
-from hiosc_jax.recognizer.background import FEATURES, Background
-from hiosc_jax.recognizer.detector import Detector
 from hiosc_jax.recognizer.evidence import Evidence
+from hiosc_jax.recognizer.folds import Detector, Fold, Voters
 from hiosc_jax.recognizer.profile import Profile
-from hiosc_jax.recognizer.wearer import Wearer, Yardstick
-from hiosc_jax.scoring.calibration import check_false_alarm_rate, p_values
-from hiosc_jax.scoring.classifiers import Classifier
-from hiosc_jax.scoring.voting import vote
+from hiosc_jax.scoring.calibration import Calibration, check_false_alarm_rate
 from hiosc_jax.timeline.bouts import Judge
-from hiosc_jax.timeline.moments import Rule, Scored, running_median
+from hiosc_jax.timeline.moments import Assessment, Rule, Scored
+from hiosc_jax.timeline.revision import Revision
 from hiosc_jax.timeline.table import Verdicts
 from hiosc_jax.training.inference import Committee, in_batches
 
 logger = logging.getLogger(__name__)
 
+_Kind = TypeVar("_Kind", bound=Revision)
 _CHUNK_WINDOWS = 256
 # NumPy keeps to one core but lets another thread run. More than two would wait for each other.
 THREADS = 2
@@ -66,21 +62,6 @@ def stopped_at(
     )
 
 
-class Assessment(NamedTuple):
-    """What a model makes of some windows, each on its own: the fields of `Scored` but the times.
-
-    The score is the recipe's, and leaves the background out.
-    """
-
-    score: np.ndarray
-    probs: np.ndarray
-    background: np.ndarray
-    features: np.ndarray
-
-    def take(self, rows: np.ndarray) -> "Assessment":
-        return Assessment(*(values[rows] for values in self))
-
-
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class WindowModel:
     """Names known activities and flags the rest.
@@ -89,49 +70,48 @@ class WindowModel:
       config: The resolved recipe.
       channels: The channels that it needs, in order.
       trained_tree: The hierarchy of the classes that it was trained on.
-      notes: Caveats from training, such as an optimistic false-alarm rate.
-      moment_scores: Those of held-out people's known time, sorted. Without them, bouts go by the
-        windows' threshold, which flags less than the rate.
-      person_rates: The share of each held-out person's known time that was flagged, sorted.
-      yardstick: What `adapt` needs of the training people.
-      wearer: What `adapt` learnt.
-      background: What it learnt of the time between the labels, if anything.
-      held_out: The `figures` of its folds' bouts, on the people whom each had held out.
-      suggested_labels: Unlabelled stretches of the training data that look like an activity.
+      thresholds: The entropy at each node of that tree above which inference stops there.
+      window_calibration: Held-out people's known windows, as its revisions leave them.
+      moment_calibration: Their known time likewise. A model that was fitted on windows alone has
+        the windows' here too, so its bouts flag less than the rate.
+      revisions: In the order in which they apply.
     """
 
     config: ConfigDict
+    seed: int
     spec: WindowSpec
     channels: tuple[str, ...]
+    profile: Profile
     trained_tree: Tree
-    committees: tuple[Committee, ...]
-    classifier: Classifier | None
+    thresholds: np.ndarray
+    folds: tuple[Fold, ...]
+    voters: Voters
     vote_weights: np.ndarray
     detector: Detector
-    thresholds: np.ndarray
-    profile: Profile
-    notes: tuple[str, ...]
-    seed: int
-    moment_scores: np.ndarray | None = None
-    person_rates: tuple[float, ...] = ()
-    yardstick: Yardstick | None = None
-    wearer: Wearer | None = None
-    background: Background | None = None
-    held_out: pd.DataFrame | None = None
-    suggested_labels: pd.DataFrame | None = None
-    # For calibration and evaluation alone, and not saved.
-    fold_models: tuple["WindowModel", ...] = ()
-    compared: Mapping[str, Detector] = dataclasses.field(default_factory=dict)
-    held_out_log_probs: np.ndarray | None = None
-    training_accuracy: float = np.nan
+    window_calibration: Calibration
+    moment_calibration: Calibration
+    revisions: tuple[Revision, ...]
+
+    def revision(self, kind: type[_Kind]) -> _Kind | None:
+        return next((one for one in self.revisions if isinstance(one, kind)), None)
+
+    def revised(self, revision: Revision) -> Self:
+        """With one more revision, or with this one in place of that of its kind."""
+        revisions = [revision, *(one for one in self.revisions if one.kind != revision.kind)]
+        return dataclasses.replace(self, revisions=tuple(sorted(revisions, key=lambda r: r.rank)))
+
+    @property
+    def committees(self) -> tuple[Committee, ...]:
+        """All of its networks: those that score, and then any that only vote."""
+        scoring = [fold.committee for fold in self.folds if fold.committee]
+        return tuple(dict.fromkeys([*scoring, *self.voters.committees]))
 
     @functools.cached_property
     def tree(self) -> Tree:
         """The hierarchy of its classes."""
         tree = self.trained_tree
-        if self.wearer is not None:
-            for name, beside in zip(self.wearer.new_classes, self.wearer.beside, strict=True):
-                tree = tree.with_class(name, beside)
+        for revision in self.revisions:
+            tree = revision.grown(tree)
         return tree
 
     @property
@@ -165,53 +145,27 @@ class WindowModel:
         moment_s = self.spec.moment_s
         # A recipe that raises alarms is after brief events, which smoothing would remove.
         reach = 0 if self.config.alarm_gap_s else round(self.window_s / moment_s)
-        return Rule(moment_s, reach, self.detector.spread)
+        return Rule(moment_s, reach, self.detector.calibration.spread)
 
     @property
     def rule(self) -> Rule:
-        """How moments follow from windows, with all that the model knows of the background."""
+        """How moments follow from windows, revisions included."""
         plain = self.plain_rule
-        if self.background is not None:
-            reach = self.background.lookahead(self.spec, plain) - plain.reach
-            return plain._replace(revise=self._with_background, revision_reach=reach)
-        return plain._replace(revise=self._with_background) if self.knows_background else plain
 
-    @property
-    def knows_background(self) -> bool:
-        """Whether training or adapting showed it any."""
-        return self.background is not None or bool(self.wearer and len(self.wearer.background))
+        def revise(moments: Scored) -> Scored:
+            for revision in self.revisions:
+                moments = revision.on_moments(moments, plain)
+            return moments
 
-    @property
-    def window_scores(self) -> np.ndarray:
-        """Those of held-out people's known windows, sorted."""
-        scores = None if self.background is None else self.background.window_scores
-        return self.detector.calibration_scores if scores is None else scores
-
-    def _with_background(self, moments: Scored) -> Scored:
-        plain = self.plain_rule
-        wearers = running_median(moments.background, plain.reach // 2)
-        if self.background is not None:
-            moments = self.background.revised(self.background.tracks(moments, self.spec, plain))
-        known_scores = self.judge(self.false_alarm_rate).calibration_scores
-        return moments._replace(
-            score=np.maximum(moments.score, self._as_scores(wearers, known_scores)),
-            background=wearers
-            if self.background is None
-            else np.maximum(wearers, moments.background),
-        )
-
-    def _as_scores(self, likeness: np.ndarray, known_scores: np.ndarray) -> np.ndarray:
-        """Puts a likeness to the wearer's own background at the threshold where it is 0."""
-        threshold = known_scores[int((1 - self.false_alarm_rate) * len(known_scores))]
-        return threshold + self.detector.spread * likeness
+        reach = sum(revision.reach(plain) for revision in self.revisions)
+        return plain._replace(revise=revise, revision_reach=reach)
 
     def judge(self, false_alarm_rate: float) -> Judge:
         def resembles(probs: np.ndarray) -> np.ndarray:
             nodes = self.stopping_nodes(probs) if len(probs) else np.empty(0, int)
             return np.array(self.tree.node_names, object)[nodes]
 
-        scores = self.window_scores if self.moment_scores is None else self.moment_scores
-        return Judge(self.classes, scores, false_alarm_rate, resembles)
+        return Judge(self.classes, self.moment_calibration, false_alarm_rate, resembles)
 
     def predict_windows(self, windows: np.ndarray) -> Verdicts:
         """Judges `[batch, time, channels]` windows that are already in SI units at `rate_hz`."""
@@ -233,11 +187,11 @@ class WindowModel:
         else:
             with single_threaded_blas(), ThreadPoolExecutor(threads) as pool:
                 parts = list(pool.map(self.assess, evidence))
-        return Assessment(*map(np.concatenate, zip(*parts, strict=True)))
+        return Assessment.join(parts)
 
     def checked_rate(self, false_alarm_rate: float | None) -> float:
         rate = self.false_alarm_rate if false_alarm_rate is None else false_alarm_rate
-        count = len(self.window_scores)
+        count = len(self.window_calibration.scores)
         if check_false_alarm_rate(rate) < 1 / (count + 1):
             logger.warning(
                 f"No window can be flagged at a false-alarm rate of {rate:g}, as the model was "
@@ -248,37 +202,37 @@ class WindowModel:
 
     def evidence(self, windows: np.ndarray) -> Evidence:
         windows = windows.clip(-LARGEST_SAMPLE, LARGEST_SAMPLE)
-        return Evidence.of_array(windows, self.channels, self.rate_hz, self.committees)
+        return Evidence.of_array(windows, self.channels, self.rate_hz)
+
+    def assess_plainly(self, evidence: Evidence) -> Assessment:
+        """By the recipe's voters and scorer alone."""
+        probs = self.voters.probs(evidence, self.vote_weights)
+        scores = self.detector.scores(self.folds, evidence, self.trained_tree, probs)
+        return Assessment.plain(scores, probs)
 
     def assess(self, evidence: Evidence) -> Assessment:
-        probs = vote(
-            evidence.votes(self.classifier, self.config.classifier.features), self.vote_weights
-        )
-        scores = self.detector.scores(evidence, self.trained_tree, probs)
-        likeness = np.full(len(scores), -np.inf)
-        if self.wearer is not None:
-            space = self.wearer.yardstick.space
-            places = space.place(evidence.values("rich"), evidence.values("levels"))
-            probs, scores, likeness = self.wearer.revise(places, probs, scores)
-        features = (
-            evidence.values("+".join(FEATURES)) if self.background else np.empty((len(scores), 0))
-        )
-        return Assessment(scores, probs, likeness, features)
+        found = self.assess_plainly(evidence)
+        for revision in self.revisions:
+            found = revision.on_windows(found, evidence.features)
+        return found
+
+    def alone(self, found: Assessment) -> Assessment:
+        """Completes `assess`, for windows that are judged without their surroundings."""
+        for revision in self.revisions:
+            found = revision.on_lone_windows(found)
+        return found
 
     def verdicts(self, evidence: Evidence) -> Verdicts:
         return self.verdicts_of(self.assess(evidence))
 
-    def verdicts_of(self, assessment: Assessment) -> Verdicts:
-        scores, probs, likeness, features = assessment
-        if self.background is not None:
-            scores = self.background.window_score(features, probs, scores)
-        scores = np.maximum(scores, self._as_scores(likeness, self.window_scores))
-        p_value = p_values(scores, self.window_scores)
+    def verdicts_of(self, found: Assessment) -> Verdicts:
+        scores, probs, *_ = self.alone(found)
+        p_value = self.window_calibration.p_values(scores)
         return Verdicts(probs, scores, p_value, self.stopping_nodes(probs))
 
     @functools.cached_property
     def _node_thresholds(self) -> np.ndarray:
-        """A fork that adapting added takes the usual threshold, and the others keep theirs."""
+        """A fork that a revision added takes the usual threshold, and the others keep theirs."""
         old, new = self.trained_tree, self.tree
         if new is old:
             return self.thresholds
@@ -294,5 +248,5 @@ class WindowModel:
 
     def describe_windows(self, windows: np.ndarray) -> np.ndarray:
         """`[batch, features]` in which alike movements lie close, for grouping unknowns."""
-        features = self.evidence(windows).values("rich")
+        features = self.evidence(windows).features("rich")
         return (features - self.profile.feature_mean) / self.profile.feature_scale

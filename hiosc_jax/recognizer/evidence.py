@@ -1,65 +1,47 @@
-"""What networks and engineered features say about some windows, each computed at most once."""
+"""What features, networks and scorers say about some windows, each computed at most once."""
 
 import functools
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from scipy.special import log_softmax
 
 from hiosc_jax.data.features import FEATURE_KINDS, extract_features
 from hiosc_jax.data.features.rich import rhythm_columns
-from hiosc_jax.data.window_set import Mirror, WindowSet
-from hiosc_jax.scoring.classifiers import Classifier
-from hiosc_jax.training.inference import Committee, naming_folds
+from hiosc_jax.data.wearing import Mirror
+from hiosc_jax.data.window_set import WindowSet
+from hiosc_jax.training.inference import Committee
 
 _CHUNK_WINDOWS = 256
+_Result = TypeVar("_Result")
 
 
 class Evidence:
-    """The inputs that scorers and classifiers take, for one set of windows.
+    """Belongs to windows and to no model, so models that share a part also share its work.
 
     Attributes:
-      committees: One for each fold, then any refitted one; none if the recipe has no network.
-      scores: Terms that were already scored, for fusions to share.
+      features: Gives the engineered features of a kind.
     """
 
     def __init__(
-        self,
-        chunks: Callable[[], Iterable[np.ndarray]],
-        features: Callable[[str], np.ndarray],
-        committees: Sequence[Committee],
+        self, chunks: Callable[[], Iterable[np.ndarray]], features: Callable[[str], np.ndarray]
     ) -> None:
-        self._chunks, self._features = chunks, functools.cache(features)
-        self._outputs: dict[int, dict[str, np.ndarray]] = {}
-        self.committees = committees
-        self.scores: dict[str, np.ndarray] = {}
+        self._chunks, self.features = chunks, functools.cache(features)
+        self._results: dict[tuple[int, str], tuple[object, Any]] = {}
 
     @classmethod
     def of_rows(
-        cls,
-        windows: WindowSet,
-        rows: np.ndarray,
-        committees: Sequence[Committee],
-        mirrors: Sequence[Mirror | None] = (None,),
-    ) -> "Evidence":
-        """The rows once for each of `mirrors`, where None is the windows as they are."""
+        cls, windows: WindowSet, rows: np.ndarray, ways: Sequence[Mirror | None] = (None,)
+    ) -> Self:
+        """The rows once for each of the `ways` to wear the device."""
         return cls(
-            lambda: (chunk for mirror in mirrors for chunk in windows.chunks(rows, mirror)),
-            lambda kind: np.concatenate(
-                [windows.features(kind, rows, mirror) for mirror in mirrors]
-            ),
-            committees,
+            lambda: (chunk for way in ways for chunk in windows.chunks(rows, way)),
+            lambda kind: np.concatenate([windows.features(kind, rows, way) for way in ways]),
         )
 
     @classmethod
-    def of_array(
-        cls,
-        values: np.ndarray,
-        channels: Sequence[str],
-        rate_hz: float,
-        committees: Sequence[Committee],
-    ) -> "Evidence":
+    def of_array(cls, values: np.ndarray, channels: Sequence[str], rate_hz: float) -> Self:
         chunks = np.split(values, range(_CHUNK_WINDOWS, len(values), _CHUNK_WINDOWS))
 
         @functools.cache
@@ -71,38 +53,37 @@ class Evidence:
                 return extracted(kind)
             return extracted("rich")[:, rhythm_columns(tuple(channels), values.shape[1], rate_hz)]
 
-        return cls(lambda: [values], features, committees)
+        return cls(lambda: [values], features)
 
-    def values(self, name: str, fold: int = 0) -> np.ndarray:
-        """`raw` windows, engineered features, or a fold's networks' output; `a+b` joins two."""
+    def once(self, part: object, name: str, compute: Callable[[], _Result]) -> _Result:
+        """What `compute` gave when it was first asked for under this part of a model and name."""
+        key = id(part), name
+        if key not in self._results:
+            self._results[key] = part, compute()  # Keeping the part keeps its id from reuse.
+        return self._results[key][1]
+
+    def values(self, name: str, committee: Committee | None = None) -> np.ndarray:
+        """`raw` windows, engineered features, or an output of the networks; `a+b` joins two."""
         if name in FEATURE_KINDS:
-            return self._features(name)
+            return self.features(name)
         if name == "raw":
             return np.concatenate(list(self._chunks()))
         if "+" in name:
-            return np.concatenate([self.values(part, fold) for part in name.split("+")], 1)
-        return self.outputs(fold)[name]
+            return np.concatenate([self.values(part, committee) for part in name.split("+")], 1)
+        assert committee is not None
+        return self.outputs(committee)[name]
 
-    def outputs(self, fold: int) -> dict[str, Any]:
-        if fold not in self._outputs:
-            parts = [self.committees[fold].outputs(chunk) for chunk in self._chunks()]
-            self._outputs[fold] = {key: np.concatenate([p[key] for p in parts]) for key in parts[0]}
-        return self._outputs[fold]
+    def outputs(self, committee: Committee) -> dict[str, Any]:
+        def joined() -> dict[str, np.ndarray]:
+            parts = [committee.outputs(chunk) for chunk in self._chunks()]
+            return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
 
-    def log_probs(self, fold: int) -> np.ndarray:
-        return log_softmax(self.values("logits", fold), axis=1)
+        return self.once(committee, "outputs", joined)
 
-    def votes(self, classifier: Classifier | None, features: str) -> np.ndarray:
-        """`[voters, windows, classes]`: the networks' mean probabilities, and the classifier's."""
-        voters, folds = [], naming_folds(self.committees)
-        if folds:
-            voters.append(np.mean([np.exp(self.log_probs(fold)) for fold in folds], 0, float))
-        if classifier is not None:
-            voters.append(classifier.predict_proba(self.values(features, *folds[:1])))
-        return np.stack(voters)
+    def log_probs(self, committee: Committee) -> np.ndarray:
+        return log_softmax(self.outputs(committee)["logits"], axis=1)
 
-    def odin(self, fold: int, temperature: float, epsilon: float) -> np.ndarray:
-        committee = self.committees[fold]
+    def odin(self, committee: Committee, temperature: float, epsilon: float) -> np.ndarray:
         return np.concatenate(
             [committee.odin(chunk, temperature, epsilon) for chunk in self._chunks()]
         )

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from hiosc_jax.background.own import OwnBackground
 from hiosc_jax.config import given, load_config
 from hiosc_jax.data.recording import Recording
 from hiosc_jax.data.wear.stages import WearLog
@@ -17,13 +18,14 @@ from hiosc_jax.files import PathLike
 from hiosc_jax.inputs.sources import read_pieces
 from hiosc_jax.recognizer import storage
 from hiosc_jax.recognizer.adapting import adapted
-from hiosc_jax.recognizer.core import SHORTEST_SHARE, WindowModel
+from hiosc_jax.recognizer.core import SHORTEST_SHARE
+from hiosc_jax.recognizer.fitted import FittedModel
 from hiosc_jax.recognizer.labelling import Chain
 from hiosc_jax.recognizer.stream import Stream
 from hiosc_jax.recognizer.wearer import Wearer
 from hiosc_jax.timeline.bouts import join_bouts
 from hiosc_jax.timeline.table import Decisions, join_timelines
-from hiosc_jax.training.inference import joint_outputs, naming_folds
+from hiosc_jax.training.inference import joint_outputs
 
 
 class Embeddings(NamedTuple):
@@ -33,7 +35,7 @@ class Embeddings(NamedTuple):
     logits: np.ndarray
 
 
-class Recognizer(WindowModel):
+class Recognizer(FittedModel):
     """Names known activities and flags the rest. `fit` and `load` make one."""
 
     def predict_bouts(
@@ -73,7 +75,7 @@ class Recognizer(WindowModel):
         for block in self.decisions(read_pieces(recordings), turn=turn, bouts=False):
             if len(block.windows):
                 evidence = self.evidence(np.nan_to_num(block.windows))
-                joint = joint_outputs([evidence.outputs(n) for n in naming_folds(self.committees)])
+                joint = joint_outputs(list(map(evidence.outputs, self.voters.committees)))
                 valid = np.isfinite(block.windows).all((1, 2))[:, None]
                 parts.append([np.where(valid, joint[name], np.nan) for name in Embeddings._fields])
         if not parts:
@@ -158,7 +160,7 @@ class Recognizer(WindowModel):
             + (", new)" if self.classes[k] in wearer.new_classes else ")")
             for k in np.unique(wearer.examples.labels)
         ]
-        if len(wearer.background):
+        if self.revision(OwnBackground):
             parts.append("the wearer's background")
         return ", ".join(parts)
 
@@ -166,8 +168,8 @@ class Recognizer(WindowModel):
         windows = f"{self.window_s:g} s every {self.step_s:g} s at {self.rate_hz:g} Hz"
         if self.spec.whole_s:
             windows += f"; a recording of up to {self.spec.whole_s:g} s is judged whole"
-        alarms = f", calibrated on {len(self.window_scores)} held-out windows"
-        if len(rates := self.person_rates) > 1:
+        alarms = f", calibrated on {len(self.window_calibration.scores)} held-out windows"
+        if len(rates := self.report.person_rates) > 1:
             alarms = (
                 f" of known time; the {len(rates)} held-out people got from {rates[0]:.1%} to "
                 f"{rates[-1]:.1%}, with a median of {np.median(rates):.1%}"

@@ -1,6 +1,5 @@
 """Takes examples of a wearer's own background, for `adapt`."""
 
-import dataclasses
 import logging
 from collections.abc import Sequence
 from typing import TypeVar
@@ -8,17 +7,18 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
+from hiosc_jax.background.own import OwnBackground, likeness_scale
 from hiosc_jax.data.background import total_s
 from hiosc_jax.data.sampling import passages_over
 from hiosc_jax.data.splits import evenly_kept
 from hiosc_jax.data.stretches import overlap_s
 from hiosc_jax.data.study import Study
-from hiosc_jax.recognizer.core import WindowModel
+from hiosc_jax.recognizer.fitted import FittedModel
 from hiosc_jax.recognizer.passages import Passages
 
 logger = logging.getLogger(__name__)
 
-_Model = TypeVar("_Model", bound=WindowModel)
+_Model = TypeVar("_Model", bound=FittedModel)
 _MOST_EXAMPLES = 400
 # Longer recordings are sampled: passages of so many windows' length, and so many in all.
 _PASSAGE_WINDOWS, _MOST_WINDOWS = 32, 1000
@@ -27,7 +27,7 @@ _PLAINLY_KNOWN_P_VALUE = 0.3
 
 
 def _places(
-    model: WindowModel, study: Study, spans: pd.DataFrame, stated: np.ndarray
+    model: FittedModel, study: Study, spans: pd.DataFrame, stated: np.ndarray
 ) -> np.ndarray:
     """Of the windows in `spans`, less those that may be an activity that nobody labelled."""
     assert model.wearer is not None
@@ -42,7 +42,7 @@ def _places(
     whole_s = (windows["end"] - windows["start"]).to_numpy() - 1e-3
     usable = (overlap_s(windows, spans) > whole_s) & (overlap_s(windows, named) < 1e-3)
     usable |= (overlap_s(windows, spans[stated]) > whole_s) & (overlap_s(windows, plain) < 1e-3)
-    return space.place(passages.evidence.values("rich"), passages.evidence.values("levels"))[usable]
+    return space.place(passages.evidence.features)[usable]
 
 
 def with_own_background(
@@ -64,9 +64,14 @@ def with_own_background(
         f"Learnt the wearer's background from {minutes:.1f} min, less what looks like a known "
         "activity. --background=off leaves it out."
     )
-    places = np.concatenate([part for part in (model.wearer.background, *found) if len(part)])
+    earlier = model.revision(OwnBackground)
+    places = np.concatenate([earlier.places, *found] if earlier else found)
     kept = evenly_kept(
         np.zeros(len(places)), np.full(len(places), min(_MOST_EXAMPLES / len(places), 1))
     )
-    wearer = model.wearer._replace(background=places[kept].astype(np.float32))
-    return dataclasses.replace(model, wearer=wearer)
+    scales = (
+        likeness_scale(calibration, model.false_alarm_rate, model.detector.calibration.spread)
+        for calibration in (model.window_calibration, model.moment_calibration)
+    )
+    metric = model.wearer.yardstick.units.metric
+    return model.revised(OwnBackground(metric, places[kept].astype(np.float32), *scales))

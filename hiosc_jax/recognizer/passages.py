@@ -7,9 +7,9 @@ import pandas as pd
 
 from hiosc_jax.data.recording import Recording
 from hiosc_jax.data.windows import cut_windows
-from hiosc_jax.recognizer.core import Assessment, WindowModel
+from hiosc_jax.recognizer.core import WindowModel
 from hiosc_jax.timeline.bouts import BoutFinder, join_bouts
-from hiosc_jax.timeline.moments import Rule, Scored, moments_of
+from hiosc_jax.timeline.moments import Assessment, Rule, Scored, moments_of
 
 # Unbroken stretches of moments, each with the name of its recording.
 Stretches = list[tuple[str, Scored]]
@@ -20,7 +20,7 @@ class Passages:
 
     Attributes:
       spans: `recording, start, end` of each window.
-      evidence: What `model`'s networks and the engineered features say of them.
+      evidence: That of those windows.
     """
 
     def __init__(self, model: WindowModel, pieces: Iterable[Recording]) -> None:
@@ -45,9 +45,13 @@ class Passages:
             for moments in moments_of(windows.take(indices), rule)
         ]
 
+    def moments(self, model: WindowModel) -> Stretches:
+        """For any model that cuts the same windows."""
+        return self.stretches(model.rule, model.assess(self.evidence))
+
     def bouts(self, model: WindowModel) -> pd.DataFrame:
-        """As `predict_bouts` with `turn="off"`, for the same model or an adapted one."""
-        return bouts_in(self.stretches(model.rule, model.assess(self.evidence)), model)
+        """As `predict_bouts` with `turn="off"`."""
+        return bouts_in(self.moments(model), model)
 
 
 def bouts_in(stretches: Stretches, model: WindowModel) -> pd.DataFrame:

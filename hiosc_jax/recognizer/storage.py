@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,7 +13,9 @@ from flax.traverse_util import flatten_dict, unflatten_dict
 from ml_collections import ConfigDict
 
 import hiosc_jax
-from hiosc_jax.config import BEFORE_WEAR_SETTINGS, config_from, load_config, own_parts
+from hiosc_jax.background.learnt import Background
+from hiosc_jax.background.own import OwnBackground
+from hiosc_jax.config import config_from, load_config, own_parts
 from hiosc_jax.data.channels import units_of
 from hiosc_jax.data.windows import WindowSpec
 from hiosc_jax.errors import InputError
@@ -29,26 +32,29 @@ from hiosc_jax.hierarchy import Tree
 from hiosc_jax.models.network import CONSTANTS, build_network, options_of
 from hiosc_jax.own_code import OWN, described
 from hiosc_jax.paths import as_path
-from hiosc_jax.recognizer.background import Background
 from hiosc_jax.recognizer.core import WindowModel
-from hiosc_jax.recognizer.detector import Detector, Part
+from hiosc_jax.recognizer.fitted import FittedModel, TrainingReport
+from hiosc_jax.recognizer.folds import Detector, Fold, Part, Voters
+from hiosc_jax.recognizer.older_formats import upgrade
 from hiosc_jax.recognizer.profile import Profile
 from hiosc_jax.recognizer.terms import Term
-from hiosc_jax.recognizer.wearer import Examples, Wearer, Yardstick
+from hiosc_jax.recognizer.wearer import Wearer
+from hiosc_jax.recognizer.yardstick import Yardstick
 from hiosc_jax.replacing import is_half_written, on_disk
+from hiosc_jax.scoring.calibration import Calibration, Scale
 from hiosc_jax.scoring.classifiers import CLASSIFIERS
-from hiosc_jax.scoring.fusion import CommonScale
 from hiosc_jax.scoring.own import detector_from
-from hiosc_jax.scoring.personal import Space
+from hiosc_jax.scoring.whitening import Projection
+from hiosc_jax.timeline.revision import Revision, Stored
 from hiosc_jax.training.checkpoints import load_arrays, save_arrays
 from hiosc_jax.training.inference import Committee
 from hiosc_jax.training.members import CurvePoint, Trained
 
-_Model = TypeVar("_Model", bound=WindowModel)
-FORMAT_VERSION = 3
+_Model = TypeVar("_Model", bound=FittedModel)
+FORMAT_VERSION = 4
 _MANIFEST, _CHECKPOINT, _ARRAYS = "model.json", "checkpoint", "scorers.npz"
 SUGGESTIONS = "suggested_labels.csv"
-_WEARER_FACTS = ("new_classes", "beside", "calibrated", "spares_twins")
+_REVISIONS: tuple[type[Revision], ...] = (Wearer, Background, OwnBackground)
 _REMEDY = "Restore it from a copy, or train it again."
 
 
@@ -87,7 +93,8 @@ def _probe(model: WindowModel) -> np.ndarray:
     return committee.outputs(window.astype(np.float32))["embedding"]
 
 
-def _manifest(model: WindowModel) -> dict[str, Any]:
+def _manifest(model: FittedModel) -> dict[str, Any]:
+    numbers = {committee: n for n, committee in enumerate(model.committees)}
     return {
         "format_version": FORMAT_VERSION,
         "written_by": f"hiosc_jax {hiosc_jax.__version__}",
@@ -102,9 +109,8 @@ def _manifest(model: WindowModel) -> dict[str, Any]:
         },
         "vote_weights": model.vote_weights,
         "class_offsets": model.detector.offsets,
-        "person_rates": model.person_rates,
-        "wearer": model.wearer and {name: getattr(model.wearer, name) for name in _WEARER_FACTS},
-        "background": model.background and model.background.facts(),
+        "person_rates": model.report.person_rates,
+        "revisions": {revision.kind: revision.stored().facts for revision in model.revisions},
         "held_out": None if model.held_out is None else model.held_out.to_dict("index"),
         "seed": model.seed,
         "notes": model.notes,
@@ -120,41 +126,44 @@ def _manifest(model: WindowModel) -> dict[str, Any]:
             ]
             for committee in model.committees
         ],
+        "voters": [numbers[committee] for committee in model.voters.committees],
+        "scoring": [fold.committee and numbers[fold.committee] for fold in model.folds],
         "terms": [
             {
                 "text": term.text,
                 "source": term.source,
                 "options": term.options,
-                "scorers": len(term.scorers),
-                "weight": weight,
+                "scorers": [n for n, fold in enumerate(model.folds) if term.text in fold.scorers],
                 "scale": scale,
             }
-            for term, weight, scale in model.detector.parts
+            for term, scale in model.detector.parts
         ],
         "profile": dataclasses.asdict(model.profile),
     }
 
 
-def save(model: WindowModel, folder: PathLike, overwrite: bool) -> None:
-    path = check_model_destination(folder, overwrite)
+def _arrays(model: FittedModel) -> dict[str, Any]:
+    classifier = model.voters.classifier
     arrays: dict[str, Any] = {
-        "calibration_scores": model.detector.calibration_scores,
-        "classifier": {} if model.classifier is None else model.classifier._asdict(),
+        "calibration_scores": model.detector.calibration.scores,
+        "window_scores": model.window_calibration.scores,
+        "moment_scores": model.moment_calibration.scores,
+        "classifier": {} if classifier is None else classifier._asdict(),
+        "yardstick": {} if model.yardstick is None else model.yardstick.arrays(),
+        "revisions": {revision.kind: revision.stored().arrays for revision in model.revisions},
     }
-    if model.moment_scores is not None:
-        arrays["moment_scores"] = model.moment_scores
-    if stick := (model.wearer.yardstick if model.wearer else model.yardstick):
-        arrays["yardstick"] = stick._asdict() | {"space": stick.space._asdict()}
     if model.config.encoder.name == OWN:
         arrays["probe"] = _probe(model)
-    if model.wearer:
-        arrays["examples"] = model.wearer.examples._asdict()
-        arrays["own_background"] = model.wearer.background
-    if model.background:
-        arrays["background"] = model.background.arrays()
-    for n, part in enumerate(model.detector.parts):
-        for fold, scorer in enumerate(part.term.scorers):
-            arrays[f"term{n}_{fold}"] = scorer.state()
+    for number, fold in enumerate(model.folds):
+        arrays[f"spaces{number}"] = {name: space._asdict() for name, space in fold.spaces.items()}
+        for n, (term, _) in enumerate(model.detector.parts):
+            if term.text in fold.scorers:
+                arrays[f"term{n}_{number}"] = fold.scorers[term.text].state()
+    return arrays
+
+
+def save(model: FittedModel, folder: PathLike, overwrite: bool) -> None:
+    path = check_model_destination(folder, overwrite)
     weights = {
         f"member{fold}_{n}": {
             "variables": {k: v for k, v in member.variables.items() if k != CONSTANTS},
@@ -166,7 +175,7 @@ def save(model: WindowModel, folder: PathLike, overwrite: bool) -> None:
     with atomic_folder(path, replaces=[_CHECKPOINT, SUGGESTIONS]) as scratch:
         if weights:
             save_arrays(scratch / _CHECKPOINT, unflatten_dict(flatten_dict(weights)))
-        np.savez(scratch / _ARRAYS, **flatten_dict(arrays, sep="/"))
+        np.savez(scratch / _ARRAYS, **flatten_dict(_arrays(model), sep="/"))
         files = sorted(file for file in scratch.rglob("*") if file.is_file())
         digests = {file.relative_to(scratch).as_posix(): file_sha256(file).hex() for file in files}
         manifest = _manifest(model) | {"sha256": digests}
@@ -176,7 +185,7 @@ def save(model: WindowModel, folder: PathLike, overwrite: bool) -> None:
             manifest["suggestions_sha256"] = file_sha256(scratch / SUGGESTIONS).hex()
         write_json(scratch / _MANIFEST, manifest, described)
         try:
-            restore(WindowModel, scratch, own_parts(model.config))
+            restore(FittedModel, scratch, own_parts(model.config))
         except (InputError, OSError) as error:
             raise InputError(
                 f"The model was not saved, since it could not be read back; {folder} is as it "
@@ -214,14 +223,7 @@ def _read_manifest(path: Path) -> dict[str, Any]:
             raise InputError(
                 f"The model {path} is damaged: {name} is missing or altered. {_REMEDY}"
             )
-    if manifest["format_version"] == 1:
-        manifest |= {"shortest_s": 0.0, "whole_s": 0.0, "person_rates": [], "wearer": None}
-        manifest["class_offsets"] = [0.0] * len(manifest["classes"])
-    if manifest["format_version"] <= 2:
-        manifest |= {"background": None, "held_out": None, "bridge_s": 0.0}
-        manifest["config"] = BEFORE_WEAR_SETTINGS | manifest["config"]
-        manifest["wearer"] = manifest["wearer"] and manifest["wearer"] | {"spares_twins": False}
-    return {"dense_starts": 6} | manifest
+    return manifest
 
 
 def _with_own_parts(config: ConfigDict, handed: dict[str, Any]) -> ConfigDict:
@@ -259,39 +261,48 @@ def _committees(path: Path, manifest: dict[str, Any], config: ConfigDict) -> tup
         Committee(
             network,
             [member(f"member{fold}_{n}", entry) for n, entry in enumerate(entries)],
-            refitted=config.members.refit and fold == len(manifest["folds"]) - 1,
         )
         for fold, entries in enumerate(manifest["folds"])
     )
 
 
-def _part(number: int, entry: dict[str, Any], arrays: dict[str, Any], config: ConfigDict) -> Part:
+def _part(entry: dict[str, Any], config: ConfigDict) -> Part:
     term = Term(entry["text"], entry["source"], entry["options"])
     if term.name == OWN:
         term.options["scorer"] = own_parts(config)["scorer"]
-    scorers = [
-        term.new_scorer().load_state(arrays[f"term{number}_{n}"]) for n in range(entry["scorers"])
-    ]
-    scale = None if entry["scale"] is None else CommonScale(*entry["scale"])
-    return Part(dataclasses.replace(term, scorers=scorers), entry["weight"], scale)
+    return Part(term, Scale(*entry["scale"]))
 
 
-def _adaptation(facts: dict[str, Any] | None, arrays: dict[str, Any]) -> dict[str, Any]:
-    if "yardstick" not in arrays:
-        return {}
-    stick = Yardstick(**arrays["yardstick"] | {"space": Space(**arrays["yardstick"]["space"])})
-    if facts is None:
-        return {"yardstick": stick}
-    wearer = Wearer(
-        yardstick=stick,
-        examples=Examples(**arrays["examples"]),
-        new_classes=tuple(facts["new_classes"]),
-        beside=tuple(facts["beside"]),
-        calibrated=facts["calibrated"],
-        background=arrays.get("own_background", np.empty((0, 0))),
-        spares_twins=facts["spares_twins"],
+def _folds(
+    manifest: dict[str, Any],
+    arrays: dict[str, Any],
+    parts: tuple[Part, ...],
+    committees: tuple[Committee, ...],
+) -> Iterator[Fold]:
+    for number, network in enumerate(manifest["scoring"]):
+        spaces = arrays.get(f"spaces{number}", {})
+        yield Fold(
+            None if network is None else committees[network],
+            {name: Projection(**space) for name, space in spaces.items()},
+            {
+                term.text: term.new_scorer().load_state(arrays[f"term{n}_{number}"])
+                for n, (term, _) in enumerate(parts)
+                if number in manifest["terms"][n]["scorers"]
+            },
+        )
+
+
+def _revisions(manifest: dict[str, Any], arrays: dict[str, Any]) -> Iterator[Revision]:
+    kinds = {kind.kind: kind for kind in _REVISIONS}
+    for name, facts in manifest["revisions"].items():
+        yield kinds[name].restored(Stored(facts, arrays["revisions"][name]))
+
+
+def _report(manifest: dict[str, Any]) -> TrainingReport:
+    figures = manifest["held_out"] and pd.DataFrame.from_dict(
+        manifest["held_out"], "index", dtype=float
     )
-    return {"yardstick": stick if wearer.calibrated else None, "wearer": wearer}
+    return TrainingReport(tuple(manifest["notes"]), tuple(manifest["person_rates"]), figures)
 
 
 def _gives(model: WindowModel, probe: np.ndarray) -> bool:
@@ -303,34 +314,38 @@ def _gives(model: WindowModel, probe: np.ndarray) -> bool:
 
 def _restore(kind: type[_Model], path: Path, handed: dict[str, Any]) -> _Model:
     manifest = _read_manifest(path)
-    config = _with_own_parts(config_from(manifest["config"]), handed)
-    tree = Tree(manifest["classes"], manifest["tree"]["parents"], manifest["tree"]["heights"])
     with np.load(path / _ARRAYS, allow_pickle=False) as stored:
         arrays = unflatten_dict(dict(stored), sep="/")
-    classifier = CLASSIFIERS.get(config.classifier.name)
-    parts = tuple(_part(n, entry, arrays, config) for n, entry in enumerate(manifest["terms"]))
+    upgrade(manifest, arrays)
+    config = _with_own_parts(config_from(manifest["config"]), handed)
+    tree = Tree(manifest["classes"], manifest["tree"]["parents"], manifest["tree"]["heights"])
+    committees, classifier = (
+        _committees(path, manifest, config),
+        CLASSIFIERS.get(config.classifier.name),
+    )
+    parts = tuple(_part(entry, config) for entry in manifest["terms"])
+    offsets = np.array(manifest["class_offsets"], float)
     model = kind(
         config=config,
+        seed=manifest["seed"],
         spec=WindowSpec(*(manifest[field.name] for field in dataclasses.fields(WindowSpec))),
         channels=tuple(manifest["channels"]),
-        trained_tree=tree,
-        committees=_committees(path, manifest, config),
-        classifier=None if classifier is None else classifier(**arrays["classifier"]),
-        vote_weights=np.array(manifest["vote_weights"], float),
-        detector=Detector(
-            parts, arrays["calibration_scores"], np.array(manifest["class_offsets"], float)
-        ),
-        thresholds=np.array(manifest["tree"]["thresholds"], np.float32),
         profile=Profile(**manifest["profile"]),
-        notes=tuple(manifest["notes"]),
-        seed=manifest["seed"],
-        moment_scores=arrays.get("moment_scores"),
-        person_rates=tuple(manifest["person_rates"]),
-        background=manifest["background"]
-        and Background.restored(manifest["background"], arrays["background"]),
-        held_out=manifest["held_out"]
-        and pd.DataFrame.from_dict(manifest["held_out"], "index", dtype=float),
-        **_adaptation(manifest["wearer"], arrays),
+        trained_tree=tree,
+        thresholds=np.array(manifest["tree"]["thresholds"], np.float32),
+        folds=tuple(_folds(manifest, arrays, parts, committees)),
+        voters=Voters(
+            tuple(committees[n] for n in manifest["voters"]),
+            None if classifier is None else classifier(**arrays["classifier"]),
+            config.classifier.features,
+        ),
+        vote_weights=np.array(manifest["vote_weights"], float),
+        detector=Detector(parts, offsets, Calibration(arrays["calibration_scores"])),
+        window_calibration=Calibration(arrays["window_scores"]),
+        moment_calibration=Calibration(arrays["moment_scores"]),
+        revisions=tuple(_revisions(manifest, arrays)),
+        yardstick=Yardstick.of_arrays(arrays["yardstick"]) if "yardstick" in arrays else None,
+        report=_report(manifest),
     )
     if "probe" in arrays and not _gives(model, arrays["probe"]):
         raise InputError(

@@ -1,23 +1,17 @@
-"""The terms of a recipe's `scorer`: what `knn:rich` or `path_entropy` means, and how it scores."""
+"""The terms of a recipe's `scorer`: what `knn:rich` or `path_entropy` means."""
 
 import dataclasses
-from collections.abc import Sequence
 from typing import Any
 
-import jax
-import numpy as np
 from ml_collections import ConfigDict
 
 from hiosc_jax.data.features import FEATURE_KINDS
 from hiosc_jax.errors import InputError, unknown_choice
-from hiosc_jax.hierarchy import Tree, mean_path_entropy
 from hiosc_jax.models.network import Network
 from hiosc_jax.own_code import OWN
-from hiosc_jax.recognizer.evidence import Evidence
 from hiosc_jax.scoring.base import Scorer
 from hiosc_jax.scoring.own import OwnScorer
 from hiosc_jax.scoring.registry import SCORERS, make_scorer
-from hiosc_jax.training.inference import in_batches, scoring_folds
 
 _INPUTS = ("logits", "embedding", *FEATURE_KINDS)
 # Scorers that need no fitting and are not NumPy scorers, with their options.
@@ -25,8 +19,6 @@ _DIRECT: dict[str, dict[str, Any]] = {
     "path_entropy": {},
     "odin": {"temperature": 1000.0, "epsilon": 0.002},
 }
-
-_jitted_path_entropy = jax.jit(mean_path_entropy)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -36,14 +28,11 @@ class Term:
     Attributes:
       text: As the recipe writes it, `name` or `name:input`.
       source: The evidence that it reads.
-      scorers: Once fitted: one for each fold, or a single one fitted on everyone.
-        Scores that come straight from a network have none.
     """
 
     text: str
     source: str
     options: dict[str, Any]
-    scorers: Sequence[Scorer] = ()
 
     @property
     def name(self) -> str:
@@ -57,30 +46,17 @@ class Term:
     def on_features(self) -> bool:
         return self.source in FEATURE_KINDS
 
+    @property
+    def in_space(self) -> bool:
+        """Whether it reads its source in the fold's discriminant space."""
+        return bool(self.options.get("projected"))
+
     def new_scorer(self) -> Scorer:
         return (
             OwnScorer(**self.options)
             if self.name == OWN
             else make_scorer(self.name, **self.options)
         )
-
-    def scores(self, evidence: Evidence, tree: Tree) -> np.ndarray:
-        """`[folds, windows]`; one row if it was fitted on everyone."""
-        folds = len(self.scorers) or len(scoring_folds(evidence.committees))
-        return np.stack(
-            [self._fold_scores(evidence, tree, fold) for fold in range(folds)], dtype=float
-        )
-
-    def _fold_scores(self, evidence: Evidence, tree: Tree, fold: int) -> np.ndarray:
-        if self.needs_fitting:
-            return self.scorers[fold].score(evidence.values(self.source, fold))
-        if self.name == "odin":
-            return evidence.odin(fold, **self.options)
-        if self.name == "path_entropy":
-            return in_batches(
-                lambda p: _jitted_path_entropy(p, tree.paths), evidence.log_probs(fold)
-            )
-        return evidence.values(self.name, fold)
 
 
 def _scorer_term(text: str, chosen: dict[str, Any], num_classes: int) -> Term:
@@ -102,12 +78,16 @@ def _scorer_term(text: str, chosen: dict[str, Any], num_classes: int) -> Term:
     elif source == "embedding" and name in ("knn", "local_knn"):
         suited["scaling"] = "l2"
     fields = {field.name for field in dataclasses.fields(kind)}
+    if chosen.get("projected") and "shrinkage" in chosen:
+        raise InputError(f"The space that {name} shares has its own shrinkage. Drop `projected`.")
+    if "projected" in fields and not {"scaling", "shrinkage", "projected"} & chosen.keys():
+        suited |= {"projected": True, "scaling": "none"}
     options = {**{key: value for key, value in suited.items() if key in fields}, **chosen}
     return Term(text, source, dataclasses.asdict(make_scorer(name, **options)))
 
 
 def resolve_term(text: str, config: ConfigDict, network: Network | None, num_classes: int) -> Term:
-    """An unfitted term, checked against what the recipe's network offers."""
+    """A term, checked against what the recipe's network offers."""
     name = text.partition(":")[0]
     direct = {**_DIRECT, **{score: {} for score in (network.scores if network else ())}}
     options = config.scorer_options.to_dict()

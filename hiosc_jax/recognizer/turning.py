@@ -19,7 +19,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from hiosc_jax.data.channels import sensors_of
-from hiosc_jax.data.rotations import SQUARE_TURNS, turn_matrix, turn_text, turnable_devices
+from hiosc_jax.data.wearing import SQUARE_TURNS, turn_matrix, turn_text, turnable_devices
 from hiosc_jax.recognizer.core import WindowModel
 
 TURN_MODES = ("auto", "warn", "off")
@@ -92,8 +92,8 @@ def oddness(model: WindowModel, windows: np.ndarray, matrices: np.ndarray) -> np
     """`[matrices, windows]`, for `[windows, time, channels]` under each of the turns."""
     turned = (windows[None] @ matrices[:, None]).reshape(-1, *windows.shape[1:])
     scores = model.assess_windows(turned).score.reshape(len(matrices), -1)
-    usual = np.median(model.detector.calibration_scores)
-    return np.arcsinh((scores - usual) / model.detector.spread)
+    known = model.detector.calibration
+    return np.arcsinh((scores - np.median(known.scores)) / known.spread)
 
 
 def _mean_oddness(model: WindowModel, windows: np.ndarray, matrix: np.ndarray) -> float:
@@ -259,7 +259,6 @@ def find_turn_in_block(
 
 def _without_background(model: WindowModel, windows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     """Background is odd however the device is worn, and would drown the activities."""
-    if model.background is None:
+    if not model.revisions:
         return windows
-    odds = model.background.window_odds(model.assess_windows(windows @ matrix).features)
-    return windows[odds <= model.background.scales.plain_odds]
+    return windows[~model.alone(model.assess_windows(windows @ matrix)).background]

@@ -12,6 +12,7 @@ from typing import Any
 from tqdm.auto import tqdm
 
 import hiosc_jax
+from hiosc_jax.background.own import OwnBackground
 from hiosc_jax.data.recording import Recording
 from hiosc_jax.errors import InputError, check_choice, listed
 from hiosc_jax.files import PathLike, check_writable_folder
@@ -44,9 +45,11 @@ def _hash(*things: object) -> str:
 def _model_hash(model: Recognizer) -> str:
     """Its held-out scores follow from all that was fitted, and its text names any examples."""
     examples = model.wearer and model.wearer.examples.places.tobytes()
-    background = model.wearer and model.wearer.background.tobytes()
+    background = (own := model.revision(OwnBackground)) and own.places.tobytes()
     settings = json.dumps(model.config.to_dict(), sort_keys=True, default=lambda _: "")
-    return _hash(repr(model), settings, model.window_scores.tobytes(), examples, background)
+    return _hash(
+        repr(model), settings, model.window_calibration.scores.tobytes(), examples, background
+    )
 
 
 def _folder_names(jobs: Sequence[Job]) -> list[str]:

@@ -88,10 +88,10 @@ class _WaitingWindows:
         moments, rows, windows = block.moments, [], []
         if block.recording != self._recording or not len(moments.score):
             return [], []
-        flagged = judge.p_values(moments.score) <= judge.false_alarm_rate
+        flagged = judge.calibration.p_values(moments.score) <= judge.false_alarm_rate
         for row, middle_s, unknown, window in self._held:
             place = np.searchsorted(moments.end_s, middle_s, "right")
-            if place == len(flagged) or moments.background[place] > 0:
+            if place == len(flagged) or moments.background[place]:
                 continue
             if flagged[place] or (by_vote and unknown):
                 rows.append(row)

@@ -3,22 +3,27 @@
 import shlex
 from typing import Any
 
+from hiosc_jax.errors import listed
 from hiosc_jax.files import PathLike
 from hiosc_jax.paths import as_path
 from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.recognizer.storage import SUGGESTIONS
 from hiosc_jax.report.style import counted
-from hiosc_jax.timeline.naming import figures_text
+from hiosc_jax.timeline.naming import figures_text, unmeasured
 
 
 def training_text(model: Recognizer, out: PathLike) -> str:
     """The model, how it did on the people whom training held out, and any labels to check."""
     lines = [repr(model)]
     if model.held_out is not None:
-        heading = (
-            "On held-out data, by one fold's networks at a time (all together do a little better):"
-        )
-        lines += ["", heading, figures_text(model.held_out), ""]
+        heading = "On held-out data, by one fold at a time (all together do a little better):"
+        lines += ["", heading, figures_text(model.held_out)]
+        if names := unmeasured(model.held_out):
+            lines.append(
+                f"Too few people did {listed(names)} to hold any out, so these figures leave them "
+                "out. Expect them to be named less well."
+            )
+        lines.append("")
     if model.suggested_labels is not None and len(model.suggested_labels):
         count = counted(len(model.suggested_labels), "unlabelled stretch", "unlabelled stretches")
         file = as_path(out) / SUGGESTIONS

@@ -91,6 +91,11 @@ class Scorer(abc.ABC):
             scores[chunk] = self._score(self._bounded(rows[chunk], chunk.start))
         return scores
 
+    def formula(self, values: Any) -> Any:
+        """`score` without its checks. For the scorers in `TRACEABLE`, it also runs under `jit`."""
+        self._fitted()
+        return self._score(values)
+
     def state(self) -> State:
         """Everything that was fitted, as numeric arrays that `np.savez` stores without pickle."""
         return dict(self._fitted())

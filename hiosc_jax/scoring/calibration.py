@@ -1,4 +1,8 @@
-"""From unknown scores to decisions at a chosen false-alarm rate."""
+"""From unknown scores to decisions at a chosen false-alarm rate, and from one scale to another."""
+
+import dataclasses
+import functools
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +17,63 @@ _OFFSET_QUANTILE = 0.8
 _OFFSET_PRIOR_WINDOWS = 10
 
 
+class Scale(NamedTuple):
+    """Puts one kind of score on the scale of another: a line, with `bends` added at the `knots`."""
+
+    slope: float = 1.0
+    offset: float = 0.0
+    knots: tuple[float, ...] = ()
+    bends: tuple[float, ...] = ()
+
+    @classmethod
+    def standardising(cls, known: np.ndarray, weight: float = 1.0) -> "Scale":
+        """Gives `known` scores a mean of 0, and a standard deviation of `weight`."""
+        slope = weight / (float(np.std(known)) or 1.0)
+        return cls(slope, -slope * float(np.mean(known)))
+
+    @classmethod
+    def through(cls, sources: np.ndarray, targets: np.ndarray) -> "Scale":
+        """Takes rising `sources` to their `targets`, and goes on at their mean slope.
+
+        Examples:
+          >>> Scale.through(np.array([0, 1, 2]), np.array([0, 3, 4]))(np.array([0.5, 3])).tolist()
+          [1.5, 6.0]
+        """
+        rises = np.ptp(sources) > 0 and np.ptp(targets) > 0
+        slope = float(np.ptp(targets) / np.ptp(sources)) if rises else 1.0
+        line = cls(slope, float(targets[-1] - slope * sources[-1]))
+        if len(sources) == 2 or not rises:
+            return line
+        return line._replace(knots=tuple(sources), bends=tuple(targets - line(sources)))
+
+    def __call__(self, scores: np.ndarray) -> np.ndarray:
+        straight = self.slope * scores + self.offset
+        return straight + np.interp(scores, self.knots, self.bends) if self.knots else straight
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Calibration:
+    """The sorted scores of held-out people's known data, against which any other is judged."""
+
+    scores: np.ndarray
+
+    @classmethod
+    def of_people(cls, scores: np.ndarray, people: np.ndarray) -> "Calibration":
+        return cls(pooled_scores(scores, people))
+
+    @functools.cached_property
+    def spread(self) -> float:
+        return float(self.scores.std()) or 1.0
+
+    def p_values(self, scores: ArrayLike) -> np.ndarray:
+        below = np.searchsorted(self.scores, np.asarray(scores, np.float64), side="left")
+        return (1 + len(self.scores) - below) / (1 + len(self.scores))
+
+    def threshold(self, rate: float) -> float:
+        """The score above which about `rate` of known data lies."""
+        return float(self.scores[int((1 - rate) * len(self.scores))])
+
+
 def p_values(scores: ArrayLike, calibration_scores: ArrayLike) -> np.ndarray:
     """The share of `calibration_scores` that are at least as high as each score.
 
@@ -23,9 +84,7 @@ def p_values(scores: ArrayLike, calibration_scores: ArrayLike) -> np.ndarray:
       >>> p_values([0.0, 2.0, 9.0], [1.0, 2.0, 3.0]).tolist()
       [1.0, 0.75, 0.25]
     """
-    known = np.sort(np.asarray(calibration_scores, np.float64))
-    at_least = len(known) - np.searchsorted(known, np.asarray(scores, np.float64), side="left")
-    return (1 + at_least) / (1 + len(known))
+    return Calibration(np.sort(np.asarray(calibration_scores, np.float64))).p_values(scores)
 
 
 def pooled_scores(scores: np.ndarray, people: np.ndarray) -> np.ndarray:

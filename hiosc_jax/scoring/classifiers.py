@@ -9,9 +9,9 @@ from hiosc_jax.scoring.base import row_chunks
 from hiosc_jax.scoring.baselines.boosting import Boosting
 from hiosc_jax.scoring.baselines.hhar_net import HharNet
 from hiosc_jax.scoring.baselines.rocket import Rocket
-from hiosc_jax.scoring.discriminant import discriminant_projection
 from hiosc_jax.scoring.scaling import class_residuals, usable_spread
 from hiosc_jax.scoring.search import NeighbourIndex
+from hiosc_jax.scoring.whitening import discriminant_projection
 
 _TREES = 100
 _NEIGHBOURS = 5
@@ -119,7 +119,15 @@ class Discriminant(NamedTuple):
     def fit(
         cls, features: np.ndarray, labels: np.ndarray, num_classes: int, seed: int
     ) -> "Discriminant":
-        projection = discriminant_projection(features, labels)
+        return cls.in_space(
+            discriminant_projection(features, labels), features, labels, num_classes
+        )
+
+    @classmethod
+    def in_space(
+        cls, projection: np.ndarray, features: np.ndarray, labels: np.ndarray, num_classes: int
+    ) -> "Discriminant":
+        """`fit`, given the features' `discriminant_projection`."""
         means = class_residuals(features @ projection, labels)[0]
         weights, biases = np.zeros((len(projection), num_classes)), np.full(num_classes, -np.inf)
         weights[:, np.unique(labels)] = projection @ means.T

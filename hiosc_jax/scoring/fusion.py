@@ -1,9 +1,6 @@
-"""Sums of scores, and the common scale that makes them comparable."""
+"""Reads the weighted sum of scorers that a recipe writes."""
 
 import re
-from typing import NamedTuple
-
-import numpy as np
 
 from hiosc_jax.errors import InputError
 
@@ -27,17 +24,3 @@ def parse_fusion(expression: str) -> dict[str, float]:
             )
         weights[term[2]] = weights.get(term[2], 0) + float(term[1] or 1)
     return weights
-
-
-class CommonScale(NamedTuple):
-    """Maps a scorer's scores so that known windows of new people look alike under any scorer."""
-
-    centre: float
-    spread: float
-
-    @classmethod
-    def fit(cls, known_scores: np.ndarray) -> "CommonScale":
-        return cls(float(np.mean(known_scores)), float(np.std(known_scores)) or 1.0)
-
-    def __call__(self, scores: np.ndarray) -> np.ndarray:
-        return (scores - self.centre) / self.spread

@@ -4,21 +4,19 @@ import dataclasses
 from typing import ClassVar
 
 import numpy as np
-from scipy import linalg
-from scipy.spatial import distance
 
 from hiosc_jax.scoring.base import Count, Positive, Share, State
 from hiosc_jax.scoring.logits import log_sum_exp
-from hiosc_jax.scoring.scaling import ScaledScorer, Scaling, class_residuals, unit_rows
+from hiosc_jax.scoring.scaling import (
+    ScaledScorer,
+    Scaling,
+    class_residuals,
+    squared_lengths,
+    unit_rows,
+)
+from hiosc_jax.scoring.whitening import whitener
 
 __all__ = ["GMM", "ClassMahalanobis", "Mahalanobis", "NormalisedMahalanobis", "RelativeMahalanobis"]
-
-
-def _whitener(residuals: np.ndarray, added_variance: float) -> np.ndarray:
-    """An upper-triangular `[d, d]` matrix W for which `residuals @ W` has unit covariance."""
-    identity = np.eye(residuals.shape[1])
-    covariance = residuals.T @ residuals / len(residuals) + added_variance * identity
-    return linalg.solve_triangular(linalg.cholesky(covariance), identity).astype(np.float32)
 
 
 @dataclasses.dataclass(kw_only=True)
@@ -40,7 +38,7 @@ class Mahalanobis(ScaledScorer):
         # The floor serves classes of one row each; the last resort, rows that are all the same.
         variance = max(np.mean(residuals**2), 1e-6 * values.var(0).mean())
         added = self.ridge * (variance if variance > 1e-30 else 1.0)
-        state = {"means": means, "whitener": _whitener(residuals, added)}
+        state = {"means": means, "whitener": whitener(residuals, added).astype(np.float32)}
         return state | self._fit_more(values, classes, state, added)
 
     def _fit_more(
@@ -55,14 +53,14 @@ class Mahalanobis(ScaledScorer):
         self._white_means = self._whitened(state["means"])
 
     def _score_scaled(self, values: np.ndarray) -> np.ndarray:
-        return np.sqrt(self._squared_distances(self._whitened(values)).min(1))
+        return self._squared_distances(self._whitened(values)).min(1) ** 0.5
 
     def _whitened(self, values: np.ndarray) -> np.ndarray:
         return (values - self._origin) @ self._whitener
 
     def _squared_distances(self, white: np.ndarray) -> np.ndarray:
         """`[n, d]` whitened rows -> `[n, classes]`."""
-        return distance.cdist(white, self._white_means, "sqeuclidean")
+        return squared_lengths(white[:, None] - self._white_means)
 
 
 @dataclasses.dataclass(kw_only=True)
@@ -87,7 +85,8 @@ class RelativeMahalanobis(Mahalanobis):
     ) -> State:
         # With the same ridge in both, directions in which the classes do not differ cancel.
         mean = values.mean(0)
-        return {"overall_mean": mean, "overall_whitener": _whitener(values - mean, added_variance)}
+        overall = whitener(values - mean, added_variance).astype(np.float32)
+        return {"overall_mean": mean, "overall_whitener": overall}
 
     def _prepare(self, state: State) -> None:
         super()._prepare(state)
@@ -95,7 +94,7 @@ class RelativeMahalanobis(Mahalanobis):
 
     def _score_scaled(self, values: np.ndarray) -> np.ndarray:
         overall = (values - self._state["overall_mean"]) @ self._overall_whitener
-        return self._squared_distances(self._whitened(values)).min(1) - np.vecdot(overall, overall)
+        return self._squared_distances(self._whitened(values)).min(1) - squared_lengths(overall)
 
 
 @dataclasses.dataclass(kw_only=True)
@@ -152,9 +151,10 @@ class ClassMahalanobis(Mahalanobis):
 
     def _squared_distances(self, white: np.ndarray) -> np.ndarray:
         along = (white @ self._directions.T).reshape(len(white), *self._corrections.shape)
-        along -= self._projected_means
+        along = along - self._projected_means
         round_part = super()._squared_distances(white) / self._state["other_variances"]
-        return np.maximum(round_part + np.vecdot(along * along, self._corrections), 0.0)
+        xp = white.__array_namespace__()
+        return xp.maximum(round_part + xp.vecdot(along * along, self._corrections), 0.0)
 
 
 @dataclasses.dataclass(kw_only=True)

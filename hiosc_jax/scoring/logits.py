@@ -4,7 +4,6 @@ import dataclasses
 from typing import ClassVar
 
 import numpy as np
-from scipy import special
 from scipy.cluster.hierarchy import cut_tree, linkage
 
 from hiosc_jax.errors import InputError
@@ -14,12 +13,15 @@ __all__ = ["Energy", "Entropy", "MaxLogit", "MaxSoftmax"]
 
 
 def log_sum_exp(terms: np.ndarray) -> np.ndarray:
-    """`[n, m]` -> `[n]`, for finite terms. SciPy's costs several passes and copies more."""
-    largest = terms.max(1)
-    shifted = terms - largest[:, None]
+    """`[n, m]` -> `[n]`, for finite terms. SciPy's costs several passes, and cannot be traced."""
+    xp, largest = terms.__array_namespace__(), terms.max(1)
     # Terms this small add nothing, and `exp` is slow where it underflows.
-    np.maximum(shifted, -100.0, out=shifted)
-    return largest + np.log(np.exp(shifted, out=shifted).sum(1))
+    return largest + xp.log(xp.exp(xp.maximum(terms - largest[:, None], -100.0)).sum(1))
+
+
+def _softmax(logits: np.ndarray) -> np.ndarray:
+    weights = logits.__array_namespace__().exp(logits - logits.max(1, keepdims=True))
+    return weights / weights.sum(1, keepdims=True)
 
 
 def trained_columns(labels: np.ndarray, num_logits: int) -> np.ndarray:
@@ -51,7 +53,8 @@ class MaxSoftmax(_Tempered):
 
     def _score(self, values: np.ndarray) -> np.ndarray:
         # Summing the others keeps confident rows apart, where 1 - p would round to a tie.
-        return np.sort(special.softmax(values / self.temperature, axis=1))[:, :-1].sum(1)
+        others = values.argmax(1)[:, None] != np.arange(values.shape[1])
+        return (_softmax(values / self.temperature) * others).sum(1)
 
 
 @dataclasses.dataclass(kw_only=True)
@@ -72,7 +75,7 @@ class Entropy(_Tempered):
     def _fit(self, values: np.ndarray, labels: np.ndarray, subjects: np.ndarray) -> State:
         if not self.join:
             return {}
-        count, probs = values.shape[1], special.softmax(values, axis=1)
+        count, probs = values.shape[1], _softmax(values)
         trained_columns(labels, count)
         members = np.eye(count)[labels]
         confusion = members.T @ probs / members.sum(0).clip(1)[:, None]
@@ -85,8 +88,9 @@ class Entropy(_Tempered):
         return {"groups": groups}
 
     def _score(self, values: np.ndarray) -> np.ndarray:
-        probs = special.softmax(values / self.temperature, axis=1)
-        return special.entr(probs @ self._state["groups"] if self.join else probs).sum(1)
+        xp, probs = values.__array_namespace__(), _softmax(values / self.temperature)
+        probs = probs @ self._state["groups"] if self.join else probs
+        return (-probs * xp.log(xp.where(probs > 0, probs, 1.0))).sum(1)
 
 
 @dataclasses.dataclass(kw_only=True)

@@ -1,31 +1,18 @@
 """Distances to a wearer's own examples, in a space where one person's repeats lie close."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 from scipy.spatial import distance
 
-from hiosc_jax.scoring.scaling import class_residuals, usable_spread, within_class_spread
+from hiosc_jax.scoring.scaling import usable_spread, within_class_spread
+from hiosc_jax.scoring.whitening import discriminant_projection
 
-# The scatter within one person and class is drawn towards a round one by this share.
-_SHRINKAGE = 0.3
-# So many of its widest directions are whitened.
-_WITHIN_DIRECTIONS = 64
 # The space keeps so many directions, in which people and classes differ most.
 _DIMENSIONS = 40
-
-
-def _main_directions(rows: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
-    """The greatest variances of `[n, d]` about 0, and their directions `[directions, d]`."""
-    wide = len(rows) < rows.shape[1]
-    gram = (rows @ rows.T if wide else rows.T @ rows) / len(rows)
-    variances, vectors = linalg.eigh(
-        gram, subset_by_index=(max(len(gram) - most, 0), len(gram) - 1)
-    )
-    kept = variances > 1e-9
-    directions = vectors[:, kept].T @ rows if wide else vectors[:, kept].T
-    return variances[kept], directions / np.linalg.norm(directions, axis=1, keepdims=True)
+# Of the distances in the rich features and in the levels.
+_VIEW_WEIGHTS = np.array([1, 0.4]) / 1.4
 
 
 class Space(NamedTuple):
@@ -41,22 +28,15 @@ class Space(NamedTuple):
 
     @classmethod
     def fit(cls, rich: np.ndarray, levels: np.ndarray, cells: np.ndarray) -> "Space":
-        """Whitens the scatter within `cells`, each one person's windows of one class.
+        """The discriminant space of `cells`, each one person's windows of one class.
 
-        It keeps the directions in which cells differ most. Those between people count too, since
-        new activities differ along them as well.
+        That of the classes would not do: it drops the directions in which people differ, and new
+        activities differ along those as well.
         """
-        spread = within_class_spread(rich, cells)
-        means, residuals = class_residuals(rich / spread, cells)
-        variances, directions = _main_directions(residuals, _WITHIN_DIRECTIONS)
-        damping = np.sqrt(_SHRINKAGE / ((1 - _SHRINKAGE) * variances + _SHRINKAGE)) - 1
-
-        def whitened(rows: np.ndarray) -> np.ndarray:
-            return rows + (rows @ directions.T * damping) @ directions
-
-        _, kept = _main_directions(whitened(means - means.mean(0)), _DIMENSIONS)
-        # A few cells span too little to tell a new activity by.
-        projection = (whitened(kept) / spread).T if len(kept) >= _DIMENSIONS / 4 else 1 / spread
+        if len(np.unique(cells)) > _DIMENSIONS / 4:
+            projection = discriminant_projection(rich, cells)[:, :_DIMENSIONS]
+        else:  # A few cells span too little to tell a new activity by.
+            projection = 1 / within_class_spread(rich, cells)
         return cls(projection.astype(np.float32), within_class_spread(levels, cells))
 
     @classmethod
@@ -69,11 +49,11 @@ class Space(NamedTuple):
         """The length of a place."""
         return self.projection.shape[-1] + len(self.level_scale)
 
-    def place(self, rich: np.ndarray, levels: np.ndarray) -> np.ndarray:
-        """`[n, dimensions + levels]`."""
-        rich = rich.astype(np.float64)
+    def place(self, features: Callable[[str], np.ndarray]) -> np.ndarray:
+        """`[n, dimensions]`, for the windows whose `features` of each kind are given."""
+        rich = features("rich").astype(np.float64)
         projected = rich @ self.projection if self.projection.ndim == 2 else rich * self.projection
-        return np.hstack([projected, levels / self.level_scale])
+        return np.hstack([projected, features("levels") / self.level_scale])
 
     def log_distances(self, places: np.ndarray, examples: np.ndarray) -> np.ndarray:
         """`[n, examples, 2]`, in each view."""
@@ -82,3 +62,18 @@ class Space(NamedTuple):
         return np.log(
             np.stack([distance.cdist(places[:, v], examples[:, v]) for v in views], -1) + 1e-3
         )
+
+
+class Metric(NamedTuple):
+    """Distances in a `space`, in standard deviations from what is usual for one person's repeats.
+
+    Attributes:
+      usual: `[2, views]`, the mean and standard deviation of those log distances.
+    """
+
+    space: Space
+    usual: np.ndarray
+
+    def standardised(self, log_distances: np.ndarray) -> np.ndarray:
+        """`[..., views]` to `[...]`."""
+        return (log_distances - self.usual[0]) / self.usual[1] @ _VIEW_WEIGHTS

@@ -38,6 +38,13 @@ SCORERS: dict[str, type[Scorer]] = {
     "vim": vim.ViM,
 }
 
+# Those whose formula keeps to the array API. By exact type: a subclass may score in another way.
+TRACEABLE = (
+    *(logits.MaxSoftmax, logits.Entropy, logits.MaxLogit, logits.Energy),
+    *(gaussians.GMM, gaussians.Mahalanobis, gaussians.RelativeMahalanobis),
+    *(gaussians.NormalisedMahalanobis, gaussians.ClassMahalanobis),
+)
+
 _FORMAT_VERSION = 1
 
 

@@ -41,7 +41,7 @@ class ScaledScorer(Scorer):
     def _scaled(self, values: np.ndarray, state: State) -> np.ndarray:
         if self.scaling in ("standard", "within"):
             scaled = (values - state["centre"]) / state["spread"]
-            return scaled.clip(-LARGEST_VALUE, LARGEST_VALUE, out=scaled)
+            return scaled.clip(-LARGEST_VALUE, LARGEST_VALUE)
         return unit_rows(values) if self.scaling == "l2" else values
 
     @abc.abstractmethod
@@ -96,7 +96,12 @@ def within_class_spread(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
     return np.sqrt((residuals**2).mean(0) + usable_spread(values) ** 2 / 20)
 
 
+def squared_lengths(values: np.ndarray) -> np.ndarray:
+    """Along the last axis."""
+    return values.__array_namespace__().vecdot(values, values)
+
+
 def unit_rows(values: np.ndarray) -> np.ndarray:
     """Scales each row to length 1. A row of zeros stays as it is."""
-    lengths = np.sqrt(np.vecdot(values, values))[:, None]
-    return values / np.where(lengths > 0, lengths, 1.0)
+    lengths = squared_lengths(values)[:, None] ** 0.5
+    return values / values.__array_namespace__().where(lengths > 0, lengths, 1.0)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hiosc_jax.scoring.calibration import p_values
+from hiosc_jax.scoring.calibration import Calibration
 from hiosc_jax.timeline.moments import Scored
 from hiosc_jax.timeline.smoothing import SLACK_S
 
@@ -27,22 +27,19 @@ class Judge(NamedTuple):
     """What turns moments into words.
 
     Attributes:
-      calibration_scores: Those of held-out people's known moments.
+      calibration: That of held-out people's known moments.
       resembles: From `[n, classes]` probabilities to the names of the tree nodes where they stop.
     """
 
     classes: Sequence[str]
-    calibration_scores: np.ndarray
+    calibration: Calibration
     false_alarm_rate: float
     resembles: Callable[[np.ndarray], np.ndarray]
 
-    def p_values(self, scores: np.ndarray) -> np.ndarray:
-        return p_values(scores, self.calibration_scores)
-
     def figures(self, moments: Scored) -> np.ndarray:
         """`[moments, (score, p-value, is background, *probabilities)]`; a bout has their means."""
-        p_value = self.p_values(moments.score)
-        return np.column_stack([moments.score, p_value, moments.background > 0, moments.probs])
+        p_value = self.calibration.p_values(moments.score)
+        return np.column_stack([moments.score, p_value, moments.background, moments.probs])
 
     def table(
         self, spans: Mapping[str, object], figures: np.ndarray, start_time: pd.Timestamp | None
@@ -86,7 +83,7 @@ class BoutFinder:
         """The bouts that have ended, if any, given that these are all the moments to `done_s`."""
         figures = self._judge.figures(moments)
         unknown = figures[:, 1] <= self._judge.false_alarm_rate
-        codes = np.where(moments.background > 0, _BACKGROUND_CODE, _NEW_CODE)
+        codes = np.where(moments.background, _BACKGROUND_CODE, _NEW_CODE)
         new = _Runs(
             moments.start_s,
             moments.end_s,

@@ -6,8 +6,9 @@ So each moment goes by the least unknown window that covers it.
 """
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
+import jax
 import numpy as np
 from scipy import ndimage, sparse
 
@@ -21,29 +22,54 @@ _NAMING_TOLERANCE = 0.6
 _BRIEF_MARGIN, _BRIEF_SHARE = 1.0, 2 / 3
 
 
-class Scored(NamedTuple):
-    """Windows or moments of one recording.
+def _joined(parts: Sequence[Any]) -> Any:
+    return jax.tree.map(lambda *arrays: np.concatenate(arrays), *parts)
+
+
+class Assessment(NamedTuple):
+    """What a model makes of some windows, each on its own.
 
     Attributes:
       probs: `[n, classes]`.
-      background: `[n]`, above 0 where the time is like the background.
-      features: `[n, features]` for `Rule.revise`, which has no columns if that needs none.
+      background: `[n]`, true where it is like the background.
+      carried: Arrays with a row for each window, which revisions keep for their later steps.
     """
+
+    score: np.ndarray
+    probs: np.ndarray
+    background: np.ndarray
+    carried: dict[str, np.ndarray]
+
+    @classmethod
+    def plain(cls, score: np.ndarray, probs: np.ndarray) -> Self:
+        return cls(score, probs, np.zeros(len(score), bool), {})
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        return _joined(parts)
+
+    def take(self, rows: np.ndarray) -> Self:
+        return jax.tree.map(lambda values: values[rows], self)
+
+    def carrying(self, **arrays: np.ndarray) -> Self:
+        return self._replace(carried=self.carried | arrays)
+
+
+class Scored(NamedTuple):
+    """Windows or moments of one recording: their times, and then the fields of `Assessment`."""
 
     start_s: np.ndarray
     end_s: np.ndarray
     score: np.ndarray
     probs: np.ndarray
     background: np.ndarray
-    features: np.ndarray
+    carried: dict[str, np.ndarray]
 
     @classmethod
     def plain(
         cls, start_s: np.ndarray, end_s: np.ndarray, score: np.ndarray, probs: np.ndarray
     ) -> Self:
-        """With nothing known of the background."""
-        count = len(score)
-        return cls(start_s, end_s, score, probs, np.full(count, -np.inf), np.empty((count, 0)))
+        return cls(start_s, end_s, *Assessment.plain(score, probs))
 
     @classmethod
     def none(cls, num_classes: int) -> Self:
@@ -51,11 +77,10 @@ class Scored(NamedTuple):
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
-        filled = [part for part in parts if len(part.score)] or parts[:1]
-        return cls(*map(np.concatenate, zip(*filled, strict=True)))
+        return _joined([part for part in parts if len(part.score)] or parts[:1])
 
     def take(self, rows: np.ndarray | slice) -> Self:
-        return type(self)(*(values[rows] for values in self))
+        return jax.tree.map(lambda values: values[rows], self)
 
     def stretches(self) -> list[Self]:
         """In order of time, and split wherever some time is not covered."""
@@ -102,7 +127,7 @@ def running_mean(values: np.ndarray, reach: int) -> np.ndarray:
 def best_cover(windows: Scored, rule: Rule) -> Scored:
     """The moments of a stretch that `windows` cover without a break.
 
-    A moment's `background` and `features` are those of the window that is centred on it.
+    A moment's `background` and `carried` are those of the window that is centred on it.
     """
     firsts = np.floor((windows.start_s + _SLACK_S) / rule.moment_s).astype(int)
     counts = np.ceil((windows.end_s - _SLACK_S) / rule.moment_s).astype(int) - firsts
@@ -136,7 +161,7 @@ def best_cover(windows: Scored, rule: Rule) -> Scored:
         score=np.maximum(lasting, brief - _BRIEF_MARGIN * rule.spread),
         probs=running_mean(probs, rule.reach // 2),
         background=windows.background[central],
-        features=windows.features[central],
+        carried={name: values[central] for name, values in windows.carried.items()},
     )
 
 
@@ -167,4 +192,4 @@ class MomentFinder:
         self._windows = held.take(held.end_s > self.done_s - (reach + 1) * moment_s)
         start_s = moments.start_s + _SLACK_S
         final = moments.take((since_s <= start_s) & (start_s < self.done_s))
-        return final._replace(features=np.empty((len(final.score), 0)))
+        return final._replace(carried={})

@@ -70,6 +70,11 @@ def naming_figures(counts: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(dict(zip(FIGURE_TITLES, figures, strict=True)))
 
 
+def unmeasured(figures: pd.DataFrame) -> list[str]:
+    """The classes of some `naming_figures` that had no time to be judged on."""
+    return [name for name in figures.index[figures["time_named"].isna()] if name]
+
+
 def figures_text(figures: pd.DataFrame) -> str:
     """`naming_figures` as a table for a terminal."""
     texts = figures.dropna(axis=1, how="all").rename(index={"": "all activities"}).astype(object)

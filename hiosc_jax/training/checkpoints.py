@@ -15,11 +15,13 @@ from typing import Any
 
 import jax
 import numpy as np
+from flax import serialization
 from flax.traverse_util import flatten_dict, unflatten_dict
 
-from hiosc_jax.files import atomic_folder, hidden_beside
+from hiosc_jax.files import atomic_file, atomic_folder, hidden_beside
 from hiosc_jax.paths import absolute, copy, entries, is_address, remove
 from hiosc_jax.replacing import is_half_written
+from hiosc_jax.training.members import CurvePoint, Trained
 
 # Orbax takes NumPy arrays to be the same on every host, and silently writes them only on host 0.
 _PLAIN = "arrays.npz"
@@ -127,6 +129,20 @@ def load_progress(folder: Path, like: Any) -> tuple[int, Any]:
     leaves = load_arrays(stored[-1])
     ordered = [leaves[str(n)] for n in range(len(leaves))]
     return int(stored[-1].name), jax.tree.unflatten(jax.tree.structure(like), ordered)
+
+
+def save_trained(file: Path, member: Trained) -> None:
+    """In one file, which is far quicker to write than a checkpoint."""
+    history = [np.array(point, float).tolist() for point in member.history]
+    content = {"variables": member.variables, "history": history, "diverged": bool(member.diverged)}
+    with atomic_file(file) as scratch:
+        scratch.write_bytes(serialization.msgpack_serialize(content))
+
+
+def load_trained(file: Path) -> Trained:
+    content: Any = serialization.msgpack_restore(file.read_bytes())
+    history = tuple(CurvePoint(int(step), *losses) for step, *losses in content["history"])
+    return Trained(content["variables"], history, content["diverged"])
 
 
 @contextlib.contextmanager

@@ -2,19 +2,32 @@
 
 import functools
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import jax
 import numpy as np
 
 from hiosc_jax.data.pipeline import stream_batches
 from hiosc_jax.data.tensorflow_import import has_tensorflow
-from hiosc_jax.data.window_set import WindowSet
 from hiosc_jax.errors import check_choice
 from hiosc_jax.training.members import Member
 from hiosc_jax.training.placement import Placement
 
 PIPELINES = ("auto", "device", "stream")
+
+
+class Rows(Protocol):
+    """What members learn from, such as a `WindowSet`."""
+
+    @property
+    def values(self) -> Any:
+        """Gives the network's inputs when it is indexed with an array of rows."""
+
+    @property
+    def fingerprint(self) -> str:
+        """A hash of the contents."""
+
+    def __len__(self) -> int: ...
 
 
 @functools.lru_cache(maxsize=16)
@@ -23,9 +36,9 @@ def _gather(placement: Placement) -> Any:
 
 
 class Feed:
-    """Serves `[members, batch, time, channels]` batches of one `WindowSet`."""
+    """Serves `[members, batch, time, channels]` batches of one set of `Rows`."""
 
-    def __init__(self, windows: WindowSet, placement: Placement, pipeline: str) -> None:
+    def __init__(self, windows: Rows, placement: Placement, pipeline: str) -> None:
         check_choice("pipeline", pipeline, PIPELINES)
         self.placement = placement
         self._values = windows.values

@@ -84,16 +84,10 @@ _jitted_odin = jax.jit(odin_scores, static_argnums=(0, 1))
 
 
 class Committee:
-    """Members that held out the same subjects, and so answer as one.
+    """Members that learnt from the same subjects, and so answer as one."""
 
-    One that is `refitted` on everyone has no windows left to calibrate its scores on, and another
-    network's threshold does not carry over. So it names activities, and the others score.
-    """
-
-    def __init__(
-        self, network: Network, members: Sequence[Trained], refitted: bool = False
-    ) -> None:
-        self.network, self.members, self.refitted = network, tuple(members), refitted
+    def __init__(self, network: Network, members: Sequence[Trained]) -> None:
+        self.network, self.members = network, tuple(members)
         self.constants = [member.variables[CONSTANTS] for member in members]
         lengths = [constants["length"] for constants in self.constants]
         self.lengths = tuple(None if length is None else int(length) for length in lengths)
@@ -124,15 +118,6 @@ class Committee:
     @property
     def _arguments(self) -> tuple[Any, ...]:
         return self.network, self.lengths, self.arrays
-
-
-def scoring_folds(committees: Sequence[Committee]) -> list[int]:
-    return [n for n, committee in enumerate(committees) if not committee.refitted]
-
-
-def naming_folds(committees: Sequence[Committee]) -> list[int]:
-    refitted = [n for n, committee in enumerate(committees) if committee.refitted]
-    return refitted or scoring_folds(committees)
 
 
 def in_batches(function: Callable[..., Any], *arrays: np.ndarray, size: int = 0) -> Any:

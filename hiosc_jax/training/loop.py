@@ -13,11 +13,10 @@ from flax.traverse_util import flatten_dict
 from ml_collections import ConfigDict
 from tqdm.auto import tqdm
 
-from hiosc_jax.data.window_set import WindowSet
 from hiosc_jax.errors import InputError
 from hiosc_jax.paths import remove
-from hiosc_jax.training.checkpoints import load_progress, save_progress
-from hiosc_jax.training.feeds import Feed
+from hiosc_jax.training.checkpoints import load_progress, load_trained, save_progress, save_trained
+from hiosc_jax.training.feeds import Feed, Rows
 from hiosc_jax.training.members import Member, Trained
 from hiosc_jax.training.naming import checkpoint_name
 from hiosc_jax.training.placement import Placement
@@ -60,13 +59,15 @@ class Trainer:
     """Trains members on one set of windows, `placement.group_size` at a time.
 
     A member's result does not depend on its group: it has its own keys, rows, epochs and stop.
-    With a `workdir`, progress is checkpointed there, and the same call resumes from it.
+    With a `workdir`, progress is checkpointed there, and the same call resumes from it. A sweep
+    resumes without its finished runs, and so in other groups. A member that has an `owner` is
+    therefore kept on its own as soon as it has finished, in the folder of that name.
     """
 
     def __init__(
         self,
         placement: Placement,
-        windows: WindowSet,
+        windows: Rows,
         config: ConfigDict,
         workdir: Path | None = None,
         progress: bool = False,
@@ -82,6 +83,10 @@ class Trainer:
         """Yields the members in order, each as soon as its group has finished."""
         with tqdm(desc=title, unit="step", mininterval=1, disable=not self._progress) as bar:
             while members:
+                if (file := self._own_file(learner, members[0])) and file.exists():
+                    members = members[1:]
+                    yield load_trained(file)
+                    continue
                 size, steps_done = self.placement.group_size, bar.n
                 groups = [members[first : first + size] for first in range(0, len(members), size)]
                 bar.total = steps_done + sum(map(_steps_of, groups))
@@ -160,7 +165,13 @@ class Trainer:
                         )
                     saved_at = time.monotonic()
         bar.update(bar_start + steps.stop - bar.n)
-        return [ledger.result(index, member) for index, member in enumerate(group)]
+        trained = [ledger.result(index, member) for index, member in enumerate(group)]
+        if saves and folder and all(member.owner for member in group):
+            for member, result in zip(group, trained, strict=True):
+                if file := self._own_file(learner, member):
+                    save_trained(file, result)
+            remove(folder)
+        return trained
 
     def _held_out(self, losses_of: Any, members: _Group, running: Any, size: int) -> np.ndarray:
         """Each member's mean loss on its held-out rows; NaN if it does not stop early."""
@@ -174,6 +185,10 @@ class Trainer:
             losses = losses_of(self._feed.batch(rows), self._feed.labels(members, rows))
             totals += np.where(places < counts[:, None], losses, 0).sum(1)
         return np.where(counts > 0, totals / np.maximum(counts, 1), np.nan)
+
+    def _own_file(self, learner: Learner, member: Member) -> Path | None:
+        folder = self._checkpoint_folder(learner, [member]) if member.owner else None
+        return folder and folder.parent / member.owner / folder.name
 
     def _checkpoint_folder(self, learner: Learner, members: _Group) -> Path | None:
         if self._workdir is None:

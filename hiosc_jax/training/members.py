@@ -12,13 +12,15 @@ from numpy.typing import ArrayLike
 
 from hiosc_jax.data.channels import sensors_of
 from hiosc_jax.data.splits import Split, random_sample
-from hiosc_jax.data.window_set import Mirror, WindowSet
+from hiosc_jax.data.wearing import Mirror
+from hiosc_jax.data.window_set import WindowSet
 from hiosc_jax.errors import InputError, check_choice
 from hiosc_jax.models.network import channels_of_kinds
 
 _MOST_STATISTICS_ROWS = 4096
 _MOST_HELD_OUT_ROWS = 4096
 _NO_ROWS = np.empty(0, int)
+_NO_SPLIT = Split(_NO_ROWS)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -32,6 +34,7 @@ class Member:
       labels: Every row's class in this member's numbering.
       patience: Epochs without a lower held-out loss before it stops; 0 is never.
       encoder_start: Variables that replace those of its freshly initialised encoder.
+      owner: In a sweep, the name of its run, under which it is kept once it has finished.
     """
 
     key: Any
@@ -41,12 +44,13 @@ class Member:
     class_weights: Any
     mirror: Any
     constants: dict[str, Any]
-    split: Split = Split(_NO_ROWS, _NO_ROWS)
+    split: Split = _NO_SPLIT
     labels: np.ndarray = dataclasses.field(default_factory=_NO_ROWS.copy)
     epochs: int = 0
     steps_per_epoch: int = 0
     patience: int = 0
     encoder_start: dict[str, Any] = dataclasses.field(default_factory=dict)
+    owner: str = ""
 
     def batch_rows(self, step: ArrayLike, batch_size: int) -> np.ndarray:
         """`[batch, *step.shape]`. Rows depend on the step alone, so a resumed run sees the same."""
@@ -132,7 +136,7 @@ def make_member(
     mirror: Mirror | None = None,
 ) -> Member:
     """A member with the training settings of `config`, whose randomness derives from `seed`."""
-    train, held_out = config.train, np.setdiff1d(split.held_out, split.train)
+    train, held_out = config.train, split.held_out
     steps_per_epoch = train.steps_per_epoch or -(-len(split.train) // train.batch_size)
     return Member(
         key=np.random.SeedSequence(list(seed)).generate_state(2),

@@ -88,7 +88,7 @@ def _arrays_of(member: Member) -> list[Any]:
             member.class_weights,
             member.mirror,
             [member.constants[name] for name in ("mean", "scale", "length", "tables")],
-            member.split,
+            [member.split.train, member.split.held_out],
             member.steps_per_epoch,
         ]
     )

@@ -6,7 +6,8 @@ from scipy import stats
 from support import toy
 
 from hiosc_jax.data.features import rich_features
-from hiosc_jax.data.mirroring import candidate_mirrors, find_mirror
+from hiosc_jax.data.mirroring import find_mirror
+from hiosc_jax.data.wearing import candidate_mirrors
 from hiosc_jax.data.window_set import collect_windows
 from hiosc_jax.data.windows import WindowSpec
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import toy
 
-from hiosc_jax.data.splits import balanced_sample, holdout_splits, thin_classes
+from hiosc_jax.data.splits import Split, balanced_sample, holdout_splits, thin_classes
 from hiosc_jax.data.window_set import collect_windows
 from hiosc_jax.data.windows import WindowSpec
 
@@ -52,3 +52,8 @@ def test_sampling_thins_the_largest_class_first():
     )
     rows = balanced_sample(windows, np.arange(len(windows)), 30)
     assert np.bincount(windows.labels[rows]).tolist() == [10, 20]
+
+
+def test_a_row_cannot_be_on_both_sides():
+    with pytest.raises(ValueError, match="1 rows are both learnt from and held out"):
+        Split(np.array([0, 1]), np.array([1, 2]))

@@ -81,11 +81,11 @@ def test_test_subjects_and_unknowns_touch_nothing_fitted(recipe):
             for r in study()
         ]
         [case] = cases_of(recordings, config)
-        [(_, model)] = fit_runs([case.run])
+        [(_, (model, *_))] = fit_runs([case.run])
         arrays = [
             [member.variables for group in model.committees for member in group.members],
-            [scorer.state() for part in model.detector.parts for scorer in part.term.scorers],
-            model.detector.calibration_scores,
+            [scorer.state() for fold in model.folds for scorer in fold.scorers.values()],
+            model.detector.calibration.scores,
             model.thresholds,
             model.tree.heights,
             model.predict_windows(np.stack([r.values[:20] for r in study(subjects=1)])).probs,

@@ -66,8 +66,10 @@ def test_a_thin_class_is_named_and_leaves_the_threshold_alone():
     plain = hiosc.fit(toy.study(range(8), seconds=12), config, progress=False)
     thin = hiosc.fit([*toy.study(range(8), seconds=12), odd(0), odd(1)], config, progress=False)
     assert "Too few people did jump (2)" in thin.notes[0] and not plain.notes
-    assert np.quantile(thin.moment_scores, 0.95) < 1.5 * np.quantile(plain.moment_scores, 0.95)
-    assert len(thin.person_rates) == 8 and "the 8 held-out people got from" in repr(thin)
+    assert np.quantile(thin.moment_calibration.scores, 0.95) < 1.5 * np.quantile(
+        plain.moment_calibration.scores, 0.95
+    )
+    assert len(thin.report.person_rates) == 8 and "the 8 held-out people got from" in repr(thin)
 
 
 def test_unknown_signal_does_not_touch_the_threshold():
@@ -77,7 +79,9 @@ def test_unknown_signal_does_not_touch_the_threshold():
             day.values[day.labels == 3] *= gain
         return hiosc.fit(days, toy.features_config(), unknown="jump", progress=False)
 
-    np.testing.assert_array_equal(fitted(1).moment_scores, fitted(0.1).moment_scores)
+    np.testing.assert_array_equal(
+        fitted(1).moment_calibration.scores, fitted(0.1).moment_calibration.scores
+    )
 
 
 def test_a_class_of_two_unlike_people_does_not_swallow_its_surroundings():

@@ -157,7 +157,10 @@ def test_refitting_names_by_a_network_of_everyone_and_keeps_the_calibrated_score
     wanted = votes.predict_proba(namer.outputs(tested)["embedding"])
     np.testing.assert_allclose(model.predict_windows(tested).probs, wanted, atol=1e-3)  # A floor.
     scores, calibrated = (
-        [part.term.scores(own.evidence(tested), own.tree) for part in own.detector.parts]
+        [
+            own.folds[0].scores(term, own.evidence(tested), own.tree)
+            for term, _ in own.detector.parts
+        ]
         for own in (model, plain)
     )
     np.testing.assert_allclose(scores, calibrated, atol=1e-4)

@@ -78,7 +78,7 @@ def test_it_learns_and_scores_as_scikit_learn_does_on_the_embeddings():
     timeline, (embedding, logits) = model().predict(walk), model().embed(walk)
     assert (timeline.closest == "walk").all() and embedding.shape == (len(timeline), 8)
     np.testing.assert_allclose(softmax(logits, 1).max(1), timeline.confidence, atol=1e-4)
-    rows = model().detector.parts[0].term.scorers[0].state()["values"]
+    rows = model().folds[0].scorers["own"].state()["values"]
     forest = IsolationForest(n_estimators=20, random_state=0).fit(rows)
     np.testing.assert_allclose(-forest.score_samples(embedding), timeline.unknown_score, atol=1e-4)
 

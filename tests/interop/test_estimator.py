@@ -12,6 +12,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
+from support import toy
 from support.untrained import spar_recordings
 
 import hiosc_jax as hiosc
@@ -168,3 +169,16 @@ def test_bad_input_is_explained(options, arguments, complaint):
 def test_windows_of_another_shape_are_refused(fitted):
     with pytest.raises(hiosc.InputError, match=r"fitted on \[n, 40, 2\]"):
         fitted.predict(NEW[:, :30])
+
+
+@pytest.mark.parametrize(("window_s", "rate_hz"), [(1, 50), (2, 25), (4, 20)])
+def test_windows_get_the_rate_that_fit_would_choose(window_s, rate_hz):
+    recordings, config = (
+        toy.study(seconds=12, rate_hz=50),
+        toy.features_config({"window_s": window_s}),
+    )
+    windows = np.concatenate([r.values.reshape(-1, 50 * window_s, 6) for r in recordings])
+    labels = np.repeat([r.activities[0] for r in recordings], 12 // window_s)
+    wrapper = hiosc.OpenSetClassifier(config, rate_hz=50, channels=toy.CHANNELS)
+    assert wrapper.fit(windows, labels).recognizer_.rate_hz == rate_hz
+    assert hiosc.fit(recordings, config, progress=False).rate_hz == rate_hz

@@ -18,6 +18,7 @@ from hiosc_jax.interop.export import export_onnx
 from hiosc_jax.interop.export.scorers import FORMULAS
 from hiosc_jax.launch.main import main
 from hiosc_jax.models.encoders import ENCODERS, Encoder
+from hiosc_jax.scoring.calibration import Calibration
 from hiosc_jax.scoring.registry import SCORERS, make_scorer
 
 onnxruntime = pytest.importorskip("onnxruntime")
@@ -70,7 +71,7 @@ def test_a_fusion_over_folds_and_time_members_matches(model, file, windows):
     np.testing.assert_allclose(theirs["probabilities"], ours.probs, atol=1e-5)
     np.testing.assert_allclose(theirs["unknown_score"], ours.unknown_score, rtol=0, atol=1e-4)
     assert theirs["class_index"].tolist() == ours.probs.argmax(1).tolist()
-    clear = np.abs(ours.unknown_score[:, None] - model.detector.calibration_scores).min(1) > 1e-4
+    clear = np.abs(ours.unknown_score[:, None] - model.window_calibration.scores).min(1) > 1e-4
     np.testing.assert_allclose(theirs["p_value"][clear], ours.p_value[clear], rtol=1e-6)
     assert (theirs["is_unknown"] == (ours.p_value <= 0.3))[clear].all()
     assert set(theirs["is_unknown"][clear]) == {False, True}
@@ -154,8 +155,7 @@ def test_edge_stays_small_with_many_channels_classes_and_windows(tmp_path):
     config = hiosc.load_config("edge")
     model = untrained_model({}, prepare_windows(recordings, config), config)
     scores = np.linspace(0, 1, config.max_references)
-    fullest = dataclasses.replace(model.detector, calibration_scores=scores)
-    model = dataclasses.replace(model, detector=fullest)
+    model = dataclasses.replace(model, window_calibration=Calibration(scores))
     assert export_onnx(model, tmp_path / "m.onnx", rate_hz=100).stat().st_size < 300_000
 
 

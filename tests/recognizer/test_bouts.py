@@ -12,8 +12,8 @@ from scipy.spatial.transform import Rotation
 from support import toy
 
 import hiosc_jax as hiosc
-from hiosc_jax.data.rotations import SQUARE_TURNS, turn_matrix
 from hiosc_jax.data.stretches import label_spans
+from hiosc_jax.data.wearing import SQUARE_TURNS, turn_matrix
 from hiosc_jax.timeline.agreement import agreement
 
 DAY = toy.day([("walk", 11.2), ("run", 9), ("jump", 8), (None, 3), ("sit", 10), ("run", 6.55)])

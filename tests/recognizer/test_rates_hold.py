@@ -10,6 +10,8 @@ from support import toy, workouts
 import hiosc_jax as hiosc
 from hiosc_jax.data.stretches import label_spans, overlap_s
 from hiosc_jax.fitting import rehearsal
+from hiosc_jax.fitting.planning import plan_run
+from hiosc_jax.fitting.windowing import prepare_windows
 from hiosc_jax.timeline.agreement import agreement
 
 
@@ -63,21 +65,20 @@ def test_without_other_trials_adapting_allows_for_drift_and_says_so(monkeypatch)
 
 def test_one_persons_rehearsal_takes_no_example_from_time_that_was_trained_on(monkeypatch):
     trials, cut, examples = rehearsal._trials, rehearsal.example_windows, []
+    config, recordings = toy.features_config(), toy.study([1], seconds=60)
+    run = plan_run(prepare_windows(recordings, config), config)
 
-    def watched(fold, study, *arguments):
+    def watched(model, time, *arguments):
         def example_windows(model, study, spans):
-            examples.append(overlap_s(spans, run_windows[0].spans(fold.split.train)).sum())
+            trained_on = run.windows.spans(run.splits[time.number].train)
+            examples.append(overlap_s(spans, trained_on).sum())
             return cut(model, study, spans)
 
         monkeypatch.setattr(rehearsal, "example_windows", example_windows)
-        return trials(fold, study, *arguments)
+        return trials(model, time, *arguments)
 
-    space, run_windows = rehearsal._space, []
-    monkeypatch.setattr(
-        rehearsal, "_space", lambda w, rows: run_windows.append(w) or space(w, rows)
-    )
     monkeypatch.setattr(rehearsal, "_trials", watched)
-    model = hiosc.fit(toy.study([1], seconds=60), toy.features_config(), progress=False)
+    model = hiosc.fit(recordings, config, progress=False)
     assert len(examples) >= 2 and max(examples) < 1e-3 and model.yardstick is not None
 
 

@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import toy
+from support import toy, workouts
 
 import hiosc_jax as hiosc
-from hiosc_jax.data.rotations import SQUARE_TURNS, turn_matrix
 from hiosc_jax.data.stretches import label_spans
+from hiosc_jax.data.wearing import SQUARE_TURNS, turn_matrix
 from hiosc_jax.report import write_prediction
 from hiosc_jax.timeline.agreement import agreement
 
@@ -33,8 +33,8 @@ def pieces_of(recording, borders):
         yield dataclasses.replace(recording, **arrays, continues=number > 0)
 
 
-def streamed(recording, borders, **options):
-    stream = toy.features_model().stream(**options)
+def streamed(recording, borders, model=None, **options):
+    stream = (model or toy.features_model()).stream(**options)
     parts = [stream.push(chunk) for chunk in np.split(recording.values, sorted(borders))]
     return pd.concat([p for p in [*parts, stream.finish()] if len(p)], ignore_index=True)
 
@@ -118,3 +118,35 @@ def test_a_stream_survives_samples_that_run_back():
     with pytest.raises(hiosc.InputError, match="time runs back"):
         stream.push(walk.values[50:100], walk.time_s[50:100])
     assert len(stream.push(walk.values[100:], walk.time_s[100:])) > 50
+
+
+def test_every_route_agrees_on_a_model_with_networks_and_a_background(tmp_path):
+    config = toy.small_config({"scorer": "discriminant_knn:rich + class_mahalanobis"})
+    training, day = workouts.study(range(5)), workouts.workout(10, tuple(toy.ACTIVITIES) * 2)
+    model = hiosc.fit(training, config, progress=False)
+    assert len(model.committees) == 2 and model.background is not None
+    timeline, bouts = model.predict(day), model.predict_bouts(day)
+    assert set(bouts["unknown_kind"]) == {"", "background", "new"}
+
+    for stored, as_bouts in ((timeline, False), (bouts, True)):
+        live = streamed(day, range(37, len(day.values), 501), model, bouts=as_bouts)
+        pd.testing.assert_frame_equal(
+            live.drop(columns="recording"), stored.drop(columns="recording"), atol=1e-4
+        )
+
+    starts = (timeline["start_s"].to_numpy() * toy.RATE_HZ).round().astype(int)
+    windows = day.values[starts[:, None] + np.arange(model.spec.length)]
+    wrapper = hiosc.OpenSetClassifier.from_recognizer(model)
+    assert wrapper.predict(windows).tolist() == timeline["activity"].tolist()
+    np.testing.assert_allclose(wrapper.unknown_score(windows), timeline["unknown_score"], atol=1e-4)
+
+    options = {"unknown": "jump", "test_subjects": "10", "out": tmp_path, "progress": False}
+    [result] = hiosc.evaluate([*training, day], config, **options).itertuples()
+    scores = hiosc.evaluation.load_evaluation(tmp_path).scores().set_index("start_s")
+    predicted = timeline.set_index("start_s").loc[scores.index]
+    assert scores["is_unknown"].any() and (scores["closest"] == predicted["closest"]).all()
+    np.testing.assert_allclose(scores["p_value"], predicted["p_value"], atol=1e-4)
+    found = agreement(bouts, label_spans([day]), model.classes, ["jump"])
+    assert (result.time_named, result.time_false_alarm_rate, result.time_catch_rate) == (
+        pytest.approx((found.named, found.false_alarms, found.caught))
+    )

@@ -1,6 +1,5 @@
 """A model that learnt a background streams, adapts, saves and reports."""
 
-import dataclasses
 import json
 
 import numpy as np
@@ -11,6 +10,7 @@ from hypothesis import strategies as st
 from support import toy, workouts
 
 import hiosc_jax as hiosc
+from hiosc_jax.background.own import OwnBackground
 from hiosc_jax.data.stretches import label_spans
 from hiosc_jax.launch.main import main
 from hiosc_jax.report import write_prediction
@@ -62,8 +62,8 @@ def test_a_wearers_own_background_is_learnt_and_stored(model, tmp_path):
 def test_adapting_takes_no_unlabelled_set_for_background():
     model, recording = toy.features_model(), workouts.workout(10, skipped=range(1, 6))
     adapted, spans = model.adapt(recording), label_spans([workouts.workout(10)])
-    assert len(adapted.wearer.background) > 50
-    assert not len(model.adapt(recording, background="off").wearer.background)
+    assert len(adapted.revision(OwnBackground).places) > 50
+    assert model.adapt(recording, background="off").revision(OwnBackground) is None
     before, after = (
         agreement(own.predict_bouts(recording), spans, toy.KNOWN, ()).named
         for own in (model, adapted)
@@ -103,7 +103,7 @@ def test_candidates_are_new_time_only_and_the_summary_gives_the_kinds_apart(tmp_
 def test_export_leaves_the_background_out_and_says_so(tmp_path, caplog):
     exportable = toy.small_config({"classifier.name": "none", "scorer": "max_softmax"})
     model = hiosc.fit(toy.study(), exportable, progress=False)
-    model = dataclasses.replace(model, background=workouts.model().background)
+    model = model.revised(workouts.model().background)
     assert hiosc.export_onnx(model, tmp_path / "model.onnx").exists()
     assert "leaves out the learnt background" in caplog.text
 

@@ -7,11 +7,11 @@ from hiosc_jax.config import base_config, load_config
 from hiosc_jax.data.recording import Recording
 from hiosc_jax.data.windows import WindowSpec
 from hiosc_jax.hierarchy.tree import Tree
-from hiosc_jax.recognizer.core import Assessment
 from hiosc_jax.recognizer.labelling import Chain
 from hiosc_jax.recognizer.profile import Profile
+from hiosc_jax.scoring.calibration import Calibration
 from hiosc_jax.timeline.bouts import Judge, join_bouts
-from hiosc_jax.timeline.moments import Rule
+from hiosc_jax.timeline.moments import Assessment, Rule
 from hiosc_jax.timeline.table import Verdicts, join_timelines
 
 CHANNELS = ("acc_x", "acc_y", "acc_z")
@@ -75,15 +75,17 @@ class ScriptedModel:
         odd = (codes >= count) | (np.ptp(windows[..., 0], 1) > 0.6)
         resting = np.isin(codes, [self.activities.index(name) for name in self.resting])
         probs = np.eye(count)[codes % count]
-        return Assessment(10.0 * odd, probs, np.where(resting, 1.0, -1.0), codes[:, None])
+        return Assessment(10.0 * odd, probs, resting, {"codes": codes})
 
     def verdicts_of(self, assessment):
-        score, probs, _, codes = assessment
-        return Verdicts(probs, score, np.where(score > 0, 0.01, 1.0), codes[:, 0])
+        score, probs, _, carried = assessment
+        return Verdicts(probs, score, np.where(score > 0, 0.01, 1.0), carried["codes"])
 
     def judge(self, rate):
         node = np.array([self.tree.node_names[len(self.classes)]], object)
-        return Judge(self.classes, np.full(99, 5.0), rate, lambda probs: node.repeat(len(probs)))
+        return Judge(
+            self.classes, Calibration(np.full(99, 5.0)), rate, lambda probs: node.repeat(len(probs))
+        )
 
     def decisions(self, pieces, *, false_alarm_rate=None, **options):
         chain = Chain(self, false_alarm_rate or self.false_alarm_rate, **options)

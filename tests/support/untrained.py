@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 import hiosc_jax as hiosc
-from hiosc_jax.fitting.assembly import assemble
+from hiosc_jax.fitting.finishing import finish
 from hiosc_jax.fitting.planning import plan_run
 from hiosc_jax.fitting.trees import tree_of
 from hiosc_jax.fitting.windowing import prepare_windows
@@ -43,7 +43,7 @@ def random_members(run, tree):
 
 
 def planned(settings, windows=None, recipe=None):
-    """The arguments of `assemble`, for a small plain classifier with these settings."""
+    """The arguments of `finish`, for a small plain classifier with these settings."""
     windows = windows or spar_windows()
     config = hiosc.load_config(recipe or hiosc.load_config(hiosc.base_config(), SMALL), settings)
     run = plan_run(windows, config)
@@ -52,4 +52,4 @@ def planned(settings, windows=None, recipe=None):
 
 
 def untrained_model(settings, windows=None, recipe=None):
-    return assemble(*planned(settings, windows, recipe))
+    return finish(*planned(settings, windows, recipe)).model

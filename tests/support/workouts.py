@@ -24,13 +24,15 @@ def rest(seconds, rng):
     return values
 
 
-def workout(subject, activities=toy.KNOWN * 2, skipped=(), rest_label=-1, take=0, set_s=10):
+def workout(
+    subject, activities=toy.KNOWN * 2, skipped=(), rest_label=-1, take=0, set_s=10, rest_s=(10, 16)
+):
     """The sets whose numbers are `skipped` get no label."""
     rng = np.random.default_rng([subject, take])
     parts, labels = [rest(8, rng)], [rest_label]
     for number, name in enumerate(activities):
         signal = toy.recording(name, subject, set_s, take=10 * take + number).values
-        parts += [signal, rest(rng.integers(10, 16), rng)]
+        parts += [signal, rest(rng.integers(*rest_s), rng)]
         labels += [-1 if number in skipped else NAMES.index(name), rest_label]
     codes = np.repeat(labels, [len(part) for part in parts])
     time_s, name = np.arange(len(codes)) / toy.RATE_HZ, f"workout {subject}" + "'" * take
@@ -47,6 +49,13 @@ def life(subject, seconds=120):
 
 def unlabelled(recording):
     return dataclasses.replace(recording, labels=None, activities=())
+
+
+def sets_only(recording):
+    """As if the device had been switched off between the sets."""
+    rows = recording.labels >= 0
+    arrays = {name: getattr(recording, name)[rows] for name in ("time_s", "values", "labels")}
+    return dataclasses.replace(recording, **arrays)
 
 
 def study(subjects=range(6), **options):

@@ -4,12 +4,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hiosc_jax.scoring.calibration import Calibration
 from hiosc_jax.timeline.agreement import agreement
 from hiosc_jax.timeline.bouts import BoutFinder, Judge, as_timeline, join_bouts, with_evidence
 from hiosc_jax.timeline.moments import MomentFinder, Rule, Scored, best_cover
 
 # A score of 1 or more has a p-value of 0.05; the others have 1.
-JUDGE = Judge(("a", "b"), np.full(19, 0.9), 0.05, lambda probs: np.full(len(probs), "a|b"))
+JUDGE = Judge(
+    ("a", "b"), Calibration(np.full(19, 0.9)), 0.05, lambda probs: np.full(len(probs), "a|b")
+)
 
 
 def windows_over(truth):

@@ -1,6 +1,7 @@
 """A recognizer as one JAX function, from a window to its decision."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,11 +11,11 @@ from hiosc_jax.data.channels import LARGEST_SAMPLE
 from hiosc_jax.errors import InputError, listed
 from hiosc_jax.hierarchy import Tree, mean_path_entropy
 from hiosc_jax.interop.arrays import resampled
-from hiosc_jax.interop.export.scorers import FORMULAS
+from hiosc_jax.recognizer.folds import Fold
 from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.recognizer.terms import Term
-from hiosc_jax.scoring.registry import SCORERS
-from hiosc_jax.training.inference import committee_outputs, naming_folds, scoring_folds
+from hiosc_jax.scoring.registry import SCORERS, TRACEABLE
+from hiosc_jax.training.inference import committee_outputs
 
 OUTPUTS = ("class_index", "probabilities", "unknown_score", "p_value", "is_unknown")
 
@@ -24,7 +25,7 @@ def _obstacle(term: Term) -> str:
         return f"the scorer {term.text} reads engineered features"
     if term.name == "odin":
         return "the scorer odin needs the network's gradient"
-    if term.needs_fitting and SCORERS.get(term.name) not in FORMULAS:
+    if term.needs_fitting and SCORERS.get(term.name) not in TRACEABLE:
         return f"the scorer {term.text} has no ONNX form"
     return ""
 
@@ -41,12 +42,12 @@ def check_exportable(model: Recognizer) -> None:
     if not model.committees:
         obstacles.append("it has no network")
         settings.append("--config.encoder.name=slim_cnn")
-    if model.classifier is not None:
+    if model.voters.classifier is not None:
         obstacles.append(f"the classifier {model.config.classifier.name} reads engineered features")
         settings.append("--config.classifier.name=none")
     if scorers := [text for part in model.detector.parts if (text := _obstacle(part.term))]:
         obstacles += scorers
-        names = [name for name, kind in SCORERS.items() if kind in FORMULAS]
+        names = [name for name, kind in SCORERS.items() if kind in TRACEABLE]
         head_scores = [
             name for committee in model.committees[:1] for name in committee.network.scores
         ]
@@ -74,22 +75,22 @@ def _resampled(window: jax.Array, length: int) -> jax.Array:
     return jnp.einsum("lt,ltc->lc", chosen, spans)
 
 
-def _term_score(term: Term, fold: int, outputs: Mapping[str, jax.Array], tree: Tree) -> jax.Array:
+def _term_score(term: Term, fold: Fold, outputs: Mapping[str, jax.Array], tree: Tree) -> jax.Array:
     if term.needs_fitting:
-        scorer = term.scorers[fold]
-        row = jnp.concatenate([outputs[name] for name in term.source.split("+")])
-        return FORMULAS[type(scorer)](scorer, row)
+        values = jnp.concatenate([outputs[name] for name in term.source.split("+")], 1)
+        return fold.scorers[term.text].formula(values)
     if term.name == "path_entropy":
         return mean_path_entropy(jax.nn.log_softmax(outputs["logits"]), tree.paths)
     return outputs[term.name]
 
 
-def _unknown_score(model: Recognizer, folds: list[dict[str, jax.Array]]) -> jax.Array:
+def _unknown_score(model: Recognizer, outputs: Mapping[Any, Mapping[str, jax.Array]]) -> jax.Array:
     total = jnp.zeros(())
-    for part in model.detector.parts:
-        scores = [_term_score(part.term, n, outputs, model.tree) for n, outputs in enumerate(folds)]
-        # The common scale is plain arithmetic, which JAX traces as it is.
-        total += part.contribution(jnp.stack(scores)).mean()  # type: ignore[arg-type]
+    for term, scale in model.detector.parts:
+        folds = [fold for fold in model.folds if fold.has(term)]
+        scores = [_term_score(term, fold, outputs[fold.committee], model.tree) for fold in folds]
+        mean: Any = jnp.concatenate(scores).mean()
+        total += scale(mean)
     return total
 
 
@@ -100,18 +101,15 @@ def decide(model: Recognizer, false_alarm_rate: float, window: jax.Array) -> dic
     window = jnp.where(finite, window, 0).clip(-LARGEST_SAMPLE, LARGEST_SAMPLE)
     if len(window) != model.spec.length:
         window = _resampled(window, model.spec.length)
-    folds = []
-    for committee in model.committees:
-        batch = committee_outputs(
-            committee.network, committee.lengths, committee.arrays, window[None]
-        )
-        folds.append({name: values[0] for name, values in batch.items()})
-    naming = [folds[n] for n in naming_folds(model.committees)]
-    scoring = [folds[n] for n in scoring_folds(model.committees)]
-    probs = jax.nn.softmax(jnp.stack([outputs["logits"] for outputs in naming])).mean(0)
-    score = _unknown_score(model, scoring) - (probs * model.detector.offsets).sum()
+    outputs = {
+        one: committee_outputs(one.network, one.lengths, one.arrays, window[None])
+        for one in model.committees
+    }
+    logits = jnp.stack([outputs[committee]["logits"][0] for committee in model.voters.committees])
+    probs = jax.nn.softmax(logits).mean(0)
+    score = _unknown_score(model, outputs) - (probs * model.detector.offsets).sum()
 
-    known = model.detector.calibration_scores
+    known = model.window_calibration.scores
     rank = 1 + (score <= known).sum()
     # Ranks are compared, since a p-value that equals the rate might round either way in float32.
     flagged_ranks = np.sum(np.arange(1, len(known) + 2) / (len(known) + 1) <= false_alarm_rate)

@@ -122,7 +122,8 @@ def export_onnx(
             "The file leaves out the learnt background, which needs engineered features. It keeps "
             "the false-alarm rate, but will give more of the background a name than `predict` does."
         )
-        model = dataclasses.replace(model, background=None)
+        plain = model.detector.calibration
+        model = dataclasses.replace(model, revisions=(), window_calibration=plain)
     file, alarm_rate = _checked_destination(path, overwrite), model.checked_rate(false_alarm_rate)
     spec = model.spec if rate_hz is None else _input_spec(model, rate_hz)
     if not all(map(importlib.util.find_spec, ("onnx", "onnxruntime"))):

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from hiosc_jax.background.network import Impressions
 from hiosc_jax.data.stretches import unbroken_runs
-from hiosc_jax.recognizer.background import Impressions
 from hiosc_jax.timeline.moments import running_median
 
 COLUMNS = ("recording", "start", "end", "activity", "confidence")

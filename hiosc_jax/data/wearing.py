@@ -1,11 +1,18 @@
-"""Turns of a worn device, as `[channels, channels]` matrices that multiply windows on the right."""
+"""The ways in which a device can be worn.
+
+A mirror is a sign for each channel, such as for the other wrist. A study may show one, and a model
+then learns both ways. A turn is a `[channels, channels]` matrix that multiplies windows on the
+right. A model finds it in each recording, and turns the signal back.
+"""
 
 import itertools
 from collections.abc import Sequence
 
 import numpy as np
 
-from hiosc_jax.data.channels import sensors_of
+from hiosc_jax.data.channels import AXES, sensors_of
+
+Mirror = tuple[int, ...]
 
 _SIGNED_ORDERS = (
     np.eye(3)[list(order)] * signs
@@ -14,6 +21,34 @@ _SIGNED_ORDERS = (
 )
 # The 24 ways to set a box down square; the first leaves it as it is.
 SQUARE_TURNS = np.array([matrix for matrix in _SIGNED_ORDERS if np.linalg.det(matrix) > 0])
+
+
+def candidate_mirrors(channels: Sequence[str]) -> list[Mirror]:
+    """For a single device: a reflection along each axis, and a half turn about each."""
+    sensors = [sensor for sensor in sensors_of(channels) if len(sensor.columns) == 3]
+    if len({sensor.device for sensor in sensors}) != 1:
+        return []
+    candidates = []
+    for reflects in (True, False):
+        for axis in AXES:
+            signs = np.ones(len(channels), int)
+            for sensor in sensors:
+                # Rotation is a pseudovector: a reflection keeps its axis and flips the other two.
+                flips_axis = reflects and sensor.kind != "gyro"
+                for column in sensor.columns:
+                    signs[column] = -1 if channels[column].endswith(axis) == flips_axis else 1
+            candidates.append(tuple(signs.tolist()))
+    return list(dict.fromkeys(candidates))
+
+
+def ways_of(mirror: Mirror | None) -> tuple[Mirror | None, ...]:
+    """The ways to learn, of which None is the signal as it was recorded."""
+    return (None,) if mirror is None else (None, mirror)
+
+
+def worn(values: np.ndarray, way: Mirror | None) -> np.ndarray:
+    """`[..., channels]`, as a device that is worn in this way would have recorded them."""
+    return values if way is None else values * np.array(way, np.float32)
 
 
 def turnable_devices(channels: Sequence[str]) -> dict[str, list[tuple[int, ...]]]:

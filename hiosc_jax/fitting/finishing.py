@@ -1,0 +1,121 @@
+"""From a run's trained members to its recognizer."""
+
+import dataclasses
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hiosc_jax.background.training import Job, Observers, train_observers
+from hiosc_jax.errors import listed
+from hiosc_jax.fitting.assembly import assemble, fit_naming
+from hiosc_jax.fitting.calibration import calibrate, held_out_figures
+from hiosc_jax.fitting.folds import fit_folds
+from hiosc_jax.fitting.held_out import HeldOutTime, held_out_times
+from hiosc_jax.fitting.planning import Run
+from hiosc_jax.fitting.rehearsal import fit_yardstick
+from hiosc_jax.hierarchy import Tree
+from hiosc_jax.recognizer.core import WindowModel
+from hiosc_jax.recognizer.fitted import TrainingReport
+from hiosc_jax.recognizer.model import Recognizer
+from hiosc_jax.recognizer.profile import Profile
+from hiosc_jax.timeline.naming import unmeasured
+from hiosc_jax.training.members import Trained
+
+# A network has not fitted if it gets less than this share of the way from guessing to perfect.
+_LEAST_FIT = 0.6
+_NO_BACKGROUND = (
+    "The background was not learnt, since too little of it or of the activities could be held out. "
+    "Record more people, or longer."
+)
+
+
+class Fit(NamedTuple):
+    """A recognizer, and what only an evaluation needs of its training.
+
+    Attributes:
+      compared: For each scorer of `compare`, the model that it would have made.
+      held_out_log_probs: Those from which the stopping thresholds came.
+      training_accuracy: That of the networks alone; NaN if it has none.
+    """
+
+    model: Recognizer
+    compared: dict[str, WindowModel]
+    held_out_log_probs: np.ndarray
+    training_accuracy: float
+
+
+def _unfitted(run: Run, accuracy: float) -> list[str]:
+    chance = 1 / len(run.classes)
+    if not accuracy - chance < _LEAST_FIT * (1 - chance):
+        return []
+    # Rounded, so that an evaluation's runs do not each add a line.
+    return [
+        f"The network of {run.config.name} has not fitted its own training data: it names about "
+        f"{round(accuracy, 1):.0%} of it rightly. Raise --config.train.epochs or change "
+        "--config.train.learning_rate, or give one name to activities that look the same."
+    ]
+
+
+def _unmeasured(run: Run, figures: pd.DataFrame) -> tuple[str, ...]:
+    """Thin classes have a caveat already."""
+    if not (names := [name for name in unmeasured(figures) if name not in run.thin]):
+        return ()
+    return (
+        f"None of {listed(names)} could be held out, so the threshold goes by the other "
+        "activities, and more of a new person's time in these will be flagged. Record more people "
+        "doing them.",
+    )
+
+
+def learn_background(
+    run: Run, times: list[HeldOutTime], workdir: Path | None = None, progress: bool = False
+) -> tuple[Observers | None, list[HeldOutTime]]:
+    """The run's background if it can be learnt, and those of the `times` that can calibrate it."""
+    if not (run.background and times):
+        return None, times
+    observers = train_observers(run.lesson, Job(run.config, run.seed, run.name, workdir, progress))
+    observed = [time for time in times if observers and time.number in observers.by_fold]
+    return (observers, observed) if observed else (None, times)
+
+
+def finish(
+    run: Run,
+    tree: Tree,
+    trained: Sequence[Trained],
+    workdir: Path | None = None,
+    progress: bool = False,
+) -> Fit:
+    folds, profile = fit_folds(run, trained), Profile.fit(run.windows, run.rows)
+    naming = fit_naming(run, folds)
+    plain = assemble(run, tree, profile, folds, naming, run.config.scorer)
+    observers, times = learn_background(run, held_out_times(plain.final, run), workdir, progress)
+    notes = (*run.caveats, *_unfitted(run, folds.training_accuracy))
+    if run.background:
+        notes += observers.notes if observers else (_NO_BACKGROUND,)
+
+    model, yardstick, report = plain.final, None, TrainingReport(notes)
+    if times and run.study is not None:
+        calibrated = calibrate(plain, times, observers)
+        model = calibrated.models.final
+        yardstick = fit_yardstick(plain, times, run.study, run, calibrated.plain)
+        figures = held_out_figures(calibrated, run.study, run)
+        suggested = observers.suggested_labels if observers else None
+        report = TrainingReport(
+            notes + _unmeasured(run, figures), calibrated.person_rates, figures, suggested
+        )
+
+    def with_scorer(scorer: str) -> WindowModel:
+        """Only its windows are judged, which held-out time changes only through a background."""
+        models = assemble(run, tree, profile, folds, naming, scorer)
+        return (calibrate(models, times, observers).models if observers else models).final
+
+    fields = {field.name: getattr(model, field.name) for field in dataclasses.fields(model)}
+    return Fit(
+        Recognizer(**fields, yardstick=yardstick, report=report),
+        {scorer: with_scorer(scorer) for scorer in run.config.compare},
+        naming.log_probs,
+        folds.training_accuracy,
+    )
