@@ -24,13 +24,21 @@ def test_every_released_format_still_opens_whole(version, tmp_path):
     assert "knn:rich" in (folder / "report.html").read_text(encoding="utf-8")
 
 
-def test_a_first_format_sweep_of_default_resumes_by_its_own_settings(tmp_path):
-    folder = shutil.copytree(
-        Path(__file__).parents[1] / "fixtures" / "sweep_v1", tmp_path / "sweep"
-    )
+@pytest.mark.parametrize(
+    ("name", "overrides", "tolerance"),
+    [
+        ("sweep_v1", toy.NO_NETWORK | {"tree.min_entropy": 0.0}, 1e-6),
+        ("sweep_default_v2", toy.SMALL, 0.02),
+    ],
+)
+def test_an_earlier_sweep_of_default_resumes_by_its_own_settings(
+    name, overrides, tolerance, tmp_path
+):
+    folder = shutil.copytree(Path(__file__).parents[1] / "fixtures" / name, tmp_path / "sweep")
     expected = pd.read_csv(folder / "results.csv").dropna(axis=1)
     min(folder.glob("runs/*.json")).unlink()
-    overrides = toy.NO_NETWORK | {"tree.min_entropy": 0.0}
     options = {"out": folder, "unknown": "run", "seeds": 2, "overrides": overrides}
     results = hiosc.evaluate(toy.study(seconds=12), **options)
-    pd.testing.assert_frame_equal(results[expected.columns], expected, check_dtype=False, atol=1e-6)
+    pd.testing.assert_frame_equal(
+        results[expected.columns], expected, check_dtype=False, atol=tolerance
+    )

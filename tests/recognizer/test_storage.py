@@ -47,8 +47,9 @@ def test_the_second_format_still_gives_its_bouts_and_adapts_further():
     assert "run (30 s)" in repr(model.adapt(toy.recording("run", 10)))
 
 
-def test_the_third_format_still_gives_its_bouts_with_their_kinds():
-    folder = FIXTURES / "model_v3"
+@pytest.mark.parametrize("version", range(3, storage.FORMAT_VERSION + 1))
+def test_later_formats_still_give_their_bouts_with_their_kinds(version):
+    folder = FIXTURES / f"model_v{version}"
     bouts = hiosc.load(folder / "model").predict_bouts(folder / "input.csv")
     expected = pd.read_csv(folder / "bouts.csv", keep_default_na=False)
     pd.testing.assert_frame_equal(bouts, expected, check_dtype=False, atol=0.02, rtol=1e-3)
