@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from ml_collections import ConfigDict
 
-from hiosc_jax.background.contexts import Contexts, Lesson, context_splits, cut_contexts
+from hiosc_jax.background.contexts import BackgroundPlan, Contexts, context_splits, cut_contexts
 from hiosc_jax.background.network import CONTEXT, Described, Impressions, Observer, new_scorers
 from hiosc_jax.background.sources import has_edges
 from hiosc_jax.background.suggestions import suggested_labels
@@ -51,7 +51,7 @@ _FROM_ONE_PLACE = (
 )
 
 
-class Job(NamedTuple):
+class TrainingOptions(NamedTuple):
     """How the networks train. The `owner` is that of a `Member`, and the recipe is the run's."""
 
     recipe: ConfigDict
@@ -116,13 +116,18 @@ def _varied(contexts: Contexts, rows: np.ndarray, seed: Sequence[int]) -> np.nda
     return np.concatenate([examples + first for first in contexts.copies])
 
 
-def _trained(contexts: Contexts, splits: dict[int, Split], count: int, job: Job) -> list[Any]:
+def _trained(
+    contexts: Contexts, splits: dict[int, Split], count: int, options: TrainingOptions
+) -> list[Any]:
     """Each split's variables, for `count` activities."""
-    parts = [_varied(contexts, split.train, (job.seed, n)) for n, split in splits.items()]
+    parts = [_varied(contexts, split.train, (options.seed, n)) for n, split in splits.items()]
     examples = _Examples(contexts.described, np.concatenate(parts))
     labels = contexts.labels[examples.contexts[:, len(CONTEXT) // 2] % len(contexts.table)]
     steps = np.clip(_PASSES * len(contexts.table) // _BATCH_SIZE, _FEWEST_STEPS, _MOST_STEPS)
-    timing = {"train.steps_per_epoch": steps, "train.checkpoint_s": job.recipe.train.checkpoint_s}
+    timing = {
+        "train.steps_per_epoch": steps,
+        "train.checkpoint_s": options.recipe.train.checkpoint_s,
+    }
     config = load_config(base_config(), _TRAINING | timing)
     shape = examples[np.arange(1)].shape[1:]
     network = context_network(shape[1], count)
@@ -138,12 +143,12 @@ def _trained(contexts: Contexts, splits: dict[int, Split], count: int, job: Job)
             labels,
             count + 1,
             constants | {"tables": {}, "length": None},
-            seed=(job.seed, number),
+            seed=(options.seed, number),
         )
         weights = member.class_weights**_EVENNESS
-        members.append(dataclasses.replace(member, class_weights=weights, owner=job.owner))
+        members.append(dataclasses.replace(member, class_weights=weights, owner=options.owner))
     placement = choose_placement(learner, members[0], len(members), config.compute)
-    trainer = Trainer(placement, examples, config, job.workdir, job.progress)
+    trainer = Trainer(placement, examples, config, options.workdir, options.progress)
     trained = list(trainer.train(learner, members, "Learning the background"))
     raise_if_diverged(trained)
     return [member.variables for member in trained]
@@ -163,15 +168,15 @@ def _scorers(contexts: Contexts, rows: np.ndarray, count: int) -> tuple[Scorer, 
     return fitted[0], fitted[1]
 
 
-def _usable_splits(contexts: Contexts, lesson: Lesson) -> tuple[dict[int, Split], bool]:
+def _usable_splits(contexts: Contexts, plan: BackgroundPlan) -> tuple[dict[int, Split], bool]:
     """`context_splits` that learn from both kinds of time; none unless both are also held out."""
-    is_background = contexts.labels == len(lesson.classes)
+    is_background = contexts.labels == len(plan.classes)
     if not is_background.any():
         raise InputError(
             "The background has no usable window: it is all gaps or dead sensors. Check it with "
             "`hiosc inspect`, or pass --background=off."
         )
-    splits, by_time = context_splits(contexts, lesson)
+    splits, by_time = context_splits(contexts, plan)
     usable = {
         n: split for n, split in enumerate(splits) if len(set(is_background[split.train])) > 1
     }
@@ -179,10 +184,10 @@ def _usable_splits(contexts: Contexts, lesson: Lesson) -> tuple[dict[int, Split]
     return usable if len(held_kinds) > 1 else {}, by_time
 
 
-def train_observers(lesson: Lesson, job: Job) -> Observers | None:
+def train_observers(plan: BackgroundPlan, options: TrainingOptions) -> Observers | None:
     """None if the data is too little to learn from some of it and calibrate on the rest."""
-    contexts, count = cut_contexts(lesson), len(lesson.classes)
-    splits, by_time = _usable_splits(contexts, lesson)
+    contexts, count = cut_contexts(plan), len(plan.classes)
+    splits, by_time = _usable_splits(contexts, plan)
     if not splits:
         return None
 
@@ -190,7 +195,7 @@ def train_observers(lesson: Lesson, job: Job) -> Observers | None:
         stacked = jax.tree.map(lambda *arrays: np.stack(arrays), *variables)
         return Observer(count, stacked, _scorers(contexts, rows, count))
 
-    variables = _trained(contexts, splits, count, job)
+    variables = _trained(contexts, splits, count, options)
     by_fold = {
         number: observer([fold_variables], split.train)
         for fold_variables, (number, split) in zip(variables, splits.items(), strict=True)
@@ -204,15 +209,15 @@ def train_observers(lesson: Lesson, job: Job) -> Observers | None:
     ]
     seen = Impressions(*map(np.concatenate, zip(*impressions, strict=True)))
     held_out = contexts.table.iloc[np.concatenate([split.held_out for split in splits.values()])]
-    window_s = lesson.windows.spec.window_s
+    window_s = plan.windows.spec.window_s
     return Observers(
         final=observer(variables, np.flatnonzero(contexts.labels >= 0)),
         by_fold=by_fold,
         seen=seen,
         is_background=held_out["label"].to_numpy() == count,
-        seconds=sum(source.seconds(source.background) for source in lesson.sources),
-        known_s=sum(source.seconds(source.known) for source in lesson.sources),
-        saw_edges=has_edges(lesson.sources[0], window_s),
-        suggested_labels=suggested_labels(held_out, seen, lesson.classes, window_s),
+        seconds=sum(source.seconds(source.background) for source in plan.sources),
+        known_s=sum(source.seconds(source.known) for source in plan.sources),
+        saw_edges=has_edges(plan.sources[0], window_s),
+        suggested_labels=suggested_labels(held_out, seen, plan.classes, window_s),
         notes=(_FROM_ONE_PLACE,) if by_time else (),
     )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hiosc_jax.background.training import Job, Observers, train_observers
+from hiosc_jax.background.training import Observers, TrainingOptions, train_observers
 from hiosc_jax.errors import listed
 from hiosc_jax.fitting.assembly import assemble, fit_naming
 from hiosc_jax.fitting.calibration import calibrate, held_out_figures
@@ -76,7 +76,9 @@ def learn_background(
     """The run's background if it can be learnt, and those of the `times` that can calibrate it."""
     if not (run.background and times):
         return None, times
-    observers = train_observers(run.lesson, Job(run.config, run.seed, run.name, workdir, progress))
+    observers = train_observers(
+        run.background_plan, TrainingOptions(run.config, run.seed, run.name, workdir, progress)
+    )
     observed = [time for time in times if observers and time.number in observers.by_fold]
     return (observers, observed) if observed else (None, times)
 

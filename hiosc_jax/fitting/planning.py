@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from ml_collections import ConfigDict
 
-from hiosc_jax.background.contexts import Lesson
+from hiosc_jax.background.contexts import BackgroundPlan
 from hiosc_jax.background.sources import BackgroundSource, background_sources
 from hiosc_jax.data.background import is_null
 from hiosc_jax.data.features import FEATURE_KINDS
@@ -97,9 +97,9 @@ class Run:
         return needed | ({len(self.splits): Split(self.rows)} if self.config.members.refit else {})
 
     @property
-    def lesson(self) -> Lesson:
+    def background_plan(self) -> BackgroundPlan:
         """For a run that has a `background`."""
-        return Lesson(
+        return BackgroundPlan(
             self.background, self.windows, self.rows, self.classes, self.splits, self.mirror
         )
 

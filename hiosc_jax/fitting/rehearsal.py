@@ -17,12 +17,12 @@ from hiosc_jax.fitting.held_out import HeldOutTime, moments_in, pooled
 from hiosc_jax.fitting.planning import Run
 from hiosc_jax.recognizer.adapting import as_examples, example_windows
 from hiosc_jax.recognizer.core import WindowModel
-from hiosc_jax.recognizer.yardstick import MATCHED_QUANTILES, Examples, Units, Yardstick
+from hiosc_jax.recognizer.yardstick import MATCHED_QUANTILES, Examples, Norms, Yardstick
 from hiosc_jax.scoring.calibration import Calibration, class_offsets
 from hiosc_jax.scoring.personal import Metric, Space
 from hiosc_jax.timeline.moments import Assessment, Rule
 
-# How long the examples of each activity last, in windows. The first sets the units.
+# How long the examples of each activity last, in windows. The first sets the norms.
 _ENROLLED_WINDOWS = (3, 1, 8)
 _SPACE_WINDOWS = 2500
 _MOST_PEOPLE_A_FOLD = 8
@@ -51,11 +51,11 @@ class _Trial(NamedTuple):
     scores: np.ndarray
     labels: np.ndarray
 
-    def raw_scores(self, units: Units) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def raw_scores(self, norms: Norms) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each window's nearest class, and its two raw scores, in the split's own space."""
-        units = units._replace(metric=units.metric._replace(space=self.space))
-        distances = self.examples.distances(units.metric, self.places, len(units.class_offsets))
-        return distances.argmin(1), *units.raw_scores(self.examples, distances, self.scores)
+        norms = norms._replace(metric=norms.metric._replace(space=self.space))
+        distances = self.examples.distances(norms.metric, self.places, len(norms.class_offsets))
+        return distances.argmin(1), *norms.raw_scores(self.examples, distances, self.scores)
 
 
 def _space(windows: WindowSet, rows: np.ndarray) -> Space:
@@ -96,7 +96,7 @@ def _trials(
             yield _Trial(time, space, mine, later_spans, rows, places[rows], scores[rows], usable)
 
 
-def _units(space: Space, trials: Sequence[_Trial], num_classes: int) -> Units:
+def _norms(space: Space, trials: Sequence[_Trial], num_classes: int) -> Norms:
     distances = np.concatenate(
         [
             t.examples.log_distances(t.space, t.places[t.labels == k], k)
@@ -109,7 +109,7 @@ def _units(space: Space, trials: Sequence[_Trial], num_classes: int) -> Units:
     scatter = np.concatenate(
         [t.examples.log_scatter(t.space, k) for t in trials for k in np.unique(t.examples.labels)]
     )
-    even = Units(
+    even = Norms(
         metric,
         ordinary=np.array([scores.mean(), scores.std() or 1.0]),
         scatter=np.array(metric.standardised(scatter).mean() if len(scatter) else 0),
@@ -120,11 +120,11 @@ def _units(space: Space, trials: Sequence[_Trial], num_classes: int) -> Units:
     return even._replace(class_offsets=_CLASS_OFFSET_SHARE * offsets)
 
 
-def _quantiles(units: Units, trials: Sequence[_Trial], rule: Rule) -> np.ndarray:
+def _quantiles(norms: Norms, trials: Sequence[_Trial], rule: Rule) -> np.ndarray:
     """`[2, quantiles]` of the later moments' raw scores."""
     parts: tuple[list, list] = [], []
     for trial in trials:
-        for collected, raw in zip(parts, trial.raw_scores(units)[1:], strict=True):
+        for collected, raw in zip(parts, trial.raw_scores(norms)[1:], strict=True):
             found = Assessment.plain(raw, np.empty((len(raw), 0)))
             stretches = trial.time.passages.stretches(rule, found, trial.rows)
             for other_trial, spans in trial.later.groupby("other_trial"):
@@ -172,14 +172,14 @@ def fit_yardstick(
     if not by_length:
         return None
     usual, lengths_s = next(iter(by_length.values())), sorted(by_length)
-    units = _units(_space(run.windows, run.rows), usual, len(run.classes))
+    norms = _norms(_space(run.windows, run.rows), usual, len(run.classes))
     rule = models.final.plain_rule._replace(spread=1.0)
     later = pd.concat([trial.later for trial in usual])
     share = np.average(later["other_trial"], weights=later["end"] - later["start"])
     return Yardstick(
-        units,
+        norms,
         enrolled_s=np.array(lengths_s),
-        quantiles=np.stack([_quantiles(units, by_length[seconds], rule) for seconds in lengths_s]),
+        quantiles=np.stack([_quantiles(norms, by_length[seconds], rule) for seconds in lengths_s]),
         targets=np.quantile(plain.scores, MATCHED_QUANTILES),
         mirror=run.mirror,
         other_trial_share=np.array(share),

@@ -28,7 +28,7 @@ from hiosc_jax.recognizer.own_background import with_own_background
 from hiosc_jax.recognizer.profile import InputMonitor
 from hiosc_jax.recognizer.turning import find_turn
 from hiosc_jax.recognizer.wearer import Wearer
-from hiosc_jax.recognizer.yardstick import MATCHED_QUANTILES, Examples, Units, Yardstick
+from hiosc_jax.recognizer.yardstick import MATCHED_QUANTILES, Examples, Norms, Yardstick
 from hiosc_jax.scoring.personal import Metric, Space
 
 logger = logging.getLogger(__name__)
@@ -180,14 +180,14 @@ def _assumed_yardstick(model: WindowModel, space: Space, examples: Examples) -> 
             f"{2 * model.window_s:g} s or more of an activity. Record more, or train it again."
         )
     (drift, spread), known = _ASSUMED_DRIFT, model.detector.calibration
-    units = Units(
+    norms = Norms(
         Metric(space, np.stack([scatter.mean(0) + drift, np.full(2, spread)])),
         ordinary=np.array([known.scores.mean(), known.spread]),
         scatter=np.array(-drift / spread),
         class_offsets=np.zeros(len(model.trained_tree.classes)),
     )
     return Yardstick(
-        units,
+        norms,
         enrolled_s=np.array([_ADVISED_S]),
         quantiles=np.tile(ndtri(MATCHED_QUANTILES).round(2), (1, 2, 1)),
         targets=np.quantile(model.moment_calibration.scores, MATCHED_QUANTILES),

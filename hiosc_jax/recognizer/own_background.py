@@ -73,5 +73,5 @@ def with_own_background(
         likeness_scale(calibration, model.false_alarm_rate, model.detector.calibration.spread)
         for calibration in (model.window_calibration, model.moment_calibration)
     )
-    metric = model.wearer.yardstick.units.metric
+    metric = model.wearer.yardstick.norms.metric
     return model.revised(OwnBackground(metric, places[kept].astype(np.float32), *scales))

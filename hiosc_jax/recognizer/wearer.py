@@ -83,12 +83,12 @@ class Wearer(Revision):
         return leads
 
     def on_windows(self, found: Assessment, features: Features) -> Assessment:
-        units, examples, (scores, probs, *_) = self.yardstick.units, self.examples, found
-        stand_in = _STAND_IN_DISTANCE + units.oddness(scores) * _STAND_IN_SLOPE
+        norms, examples, (scores, probs, *_) = self.yardstick.norms, self.examples, found
+        stand_in = _STAND_IN_DISTANCE + norms.oddness(scores) * _STAND_IN_SLOPE
         if not len(examples.labels):
             return found.carrying(to_activities=stand_in)
-        trained, places = probs.shape[1], units.metric.space.place(features)
-        distances = examples.distances(units.metric, places, trained + len(self.new_classes))
+        trained, places = probs.shape[1], norms.metric.space.place(features)
+        distances = examples.distances(norms.metric, places, trained + len(self.new_classes))
         enrolled = np.isfinite(distances[0])
         priors = self._priors(probs, enrolled)
         if enrolled[:trained].any():
@@ -106,11 +106,11 @@ class Wearer(Revision):
     def _personal_scores(self, distances: np.ndarray, scores: np.ndarray) -> np.ndarray:
         """By the examples of the nearest class, and on the scale of the ordinary `scores`."""
         stick, examples, nearest = self.yardstick, self.examples, distances.argmin(1)
-        raw, personal = stick.units.raw_scores(examples, distances, scores), np.empty(len(scores))
+        raw, personal = stick.norms.raw_scores(examples, distances, scores), np.empty(len(scores))
         for label in np.unique(nearest):
             rows, example_score = nearest == label, examples.scores[examples.labels == label].mean()
             # Ordinary scores say nothing of an activity that this wearer does quite another way.
-            is_new = label >= examples.probs.shape[1] or stick.units.oddness(example_score) > _ALIEN
+            is_new = label >= examples.probs.shape[1] or stick.norms.oddness(example_score) > _ALIEN
             scale = stick.scale(examples.seconds(label), bool(is_new))
             personal[rows] = scale(raw[int(is_new)][rows]).clip(stick.targets[0])
             if not (self.calibrated or is_new):

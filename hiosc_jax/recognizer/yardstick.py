@@ -63,7 +63,7 @@ class Examples(NamedTuple):
         return distances.min(1, where=apart, initial=np.inf)[apart.any((1, 2))]
 
 
-class Units(NamedTuple):
+class Norms(NamedTuple):
     """What is usual for a person's later windows, given their examples.
 
     Attributes:
@@ -109,7 +109,7 @@ class Yardstick(NamedTuple):
       other_trial_share: How much of the later time was in another recording than the examples.
     """
 
-    units: Units
+    norms: Norms
     enrolled_s: np.ndarray
     quantiles: np.ndarray
     targets: np.ndarray
@@ -118,7 +118,7 @@ class Yardstick(NamedTuple):
 
     @property
     def space(self) -> Space:
-        return self.units.metric.space
+        return self.norms.metric.space
 
     def scale(self, seconds: float, is_new: bool) -> Scale:
         """From the raw scores of a class with so many seconds of examples, to ordinary ones."""
@@ -127,8 +127,8 @@ class Yardstick(NamedTuple):
         return Scale.through(np.array(knots), self.targets)
 
     def arrays(self) -> dict[str, Any]:
-        arrays = self._asdict() | self.units._asdict() | self.units.metric._asdict()
-        del arrays["units"], arrays["metric"]
+        arrays = self._asdict() | self.norms._asdict() | self.norms.metric._asdict()
+        del arrays["norms"], arrays["metric"]
         return arrays | {"space": self.space._asdict(), "mirror": np.array(self.mirror or [1])}
 
     @classmethod
@@ -136,7 +136,7 @@ class Yardstick(NamedTuple):
         metric = Metric(Space(**arrays["space"]), arrays["usual"])
         signs = tuple(arrays["mirror"].astype(int).tolist())
         return cls(
-            Units(metric, arrays["ordinary"], arrays["scatter"], arrays["class_offsets"]),
+            Norms(metric, arrays["ordinary"], arrays["scatter"], arrays["class_offsets"]),
             arrays["enrolled_s"],
             arrays["quantiles"],
             arrays["targets"],

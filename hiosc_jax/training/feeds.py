@@ -16,7 +16,7 @@ from hiosc_jax.training.placement import Placement
 PIPELINES = ("auto", "device", "stream")
 
 
-class Rows(Protocol):
+class TrainingRows(Protocol):
     """What members learn from, such as a `WindowSet`."""
 
     @property
@@ -36,9 +36,9 @@ def _gather(placement: Placement) -> Any:
 
 
 class Feed:
-    """Serves `[members, batch, time, channels]` batches of one set of `Rows`."""
+    """Serves `[members, batch, time, channels]` batches of one set of `TrainingRows`."""
 
-    def __init__(self, windows: Rows, placement: Placement, pipeline: str) -> None:
+    def __init__(self, windows: TrainingRows, placement: Placement, pipeline: str) -> None:
         check_choice("pipeline", pipeline, PIPELINES)
         self.placement = placement
         self._values = windows.values

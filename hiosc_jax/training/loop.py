@@ -16,7 +16,7 @@ from tqdm.auto import tqdm
 from hiosc_jax.errors import InputError
 from hiosc_jax.paths import remove
 from hiosc_jax.training.checkpoints import load_progress, load_trained, save_progress, save_trained
-from hiosc_jax.training.feeds import Feed, Rows
+from hiosc_jax.training.feeds import Feed, TrainingRows
 from hiosc_jax.training.members import Member, Trained
 from hiosc_jax.training.naming import checkpoint_name
 from hiosc_jax.training.placement import Placement
@@ -67,7 +67,7 @@ class Trainer:
     def __init__(
         self,
         placement: Placement,
-        windows: Rows,
+        windows: TrainingRows,
         config: ConfigDict,
         workdir: Path | None = None,
         progress: bool = False,

@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -19,7 +21,7 @@ def test_each_subject_is_held_out_once(subjects, folds, seed):
     windows, splits, caveats = split(toy.study(range(subjects), seconds=4), folds, seed)
     assert len(splits) == min(subjects, folds) and not caveats
     assert sorted(np.concatenate([s.held_out for s in splits])) == list(range(len(windows)))
-    for train, held_out in splits:
+    for train, held_out, _ in map(dataclasses.astuple, splits):
         assert not set(windows.subjects[train]) & set(windows.subjects[held_out])
         assert len(train) + len(held_out) == len(windows)
 
@@ -34,7 +36,7 @@ def test_one_subject_shares_no_sample_between_the_sides(takes, unit):
     recordings = [r for take in range(takes) for r in toy.study([0], take=take)]
     windows, splits, [caveat] = split(recordings, 3)
     assert unit in caveat and "optimistic" in caveat
-    for train, held_out in splits:
+    for train, held_out, _ in map(dataclasses.astuple, splits):
         same = windows.recordings[train, None] == windows.recordings[held_out]
         assert (np.abs(windows.start_s[train, None] - windows.start_s[held_out])[same] >= 2).all()
         assert set(windows.labels[train]) == set(windows.labels[held_out]) == {0, 1, 2}
@@ -43,7 +45,7 @@ def test_one_subject_shares_no_sample_between_the_sides(takes, unit):
 def test_an_activity_of_one_subject_is_learnt_in_every_fold():
     windows, splits, _ = split([*toy.study(), toy.recording("jump", 2)], 4)
     assert thin_classes(windows, np.arange(len(windows))) == {"jump": 1}
-    assert all(len(set(windows.labels[train])) == 4 for train, _ in splits)
+    assert all(len(set(windows.labels[split.train])) == 4 for split in splits)
 
 
 def test_sampling_thins_the_largest_class_first():

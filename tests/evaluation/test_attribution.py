@@ -90,7 +90,10 @@ def test_bad_options_are_refused(model, options, message):
 
 def test_a_model_without_a_network_is_refused(model):
     with pytest.raises(InputError, match="has no network"):
-        explain(dataclasses.replace(model, committees=()), RECORDINGS)
+        explain(
+            dataclasses.replace(model, folds=(), voters=model.voters._replace(committees=())),
+            RECORDINGS,
+        )
 
 
 def test_the_plot_shows_each_sensors_share_and_keeps_labels_as_text(attribution):

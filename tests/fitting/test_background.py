@@ -110,7 +110,7 @@ def test_no_test_person_unknown_or_ignored_activity_is_background():
         "ignore": ("null", "sit"),
     }
     case = case_for(recordings, life, **settings)
-    table = cut_contexts(case.run.lesson).table
+    table = cut_contexts(case.run.background_plan).table
     truth = pd.concat([label_spans(recordings), case.life.spans])
     background = table[table["label"] == len(case.run.classes)]
     assert set(background["subject"]) == {"1", "2", "3", "4", "5", "30", "31"}
@@ -121,8 +121,10 @@ def test_no_test_person_unknown_or_ignored_activity_is_background():
 
 def test_a_fold_holds_out_its_peoples_background_and_learns_the_others():
     run = case_for(workouts.study(), **{"protocol.kind": "closed_set"}).run
-    contexts, names = cut_contexts(run.lesson), np.array(run.windows.subject_names)
-    for theirs, ours in zip(run.splits, context_splits(contexts, run.lesson)[0], strict=True):
+    contexts, names = cut_contexts(run.background_plan), np.array(run.windows.subject_names)
+    for theirs, ours in zip(
+        run.splits, context_splits(contexts, run.background_plan)[0], strict=True
+    ):
         for windows, rows in ((theirs.train, ours.train), (theirs.held_out, ours.held_out)):
             people = set(contexts.table["subject"].iloc[rows])
             assert people == set(names[run.windows.subjects[windows]])
@@ -131,7 +133,7 @@ def test_a_fold_holds_out_its_peoples_background_and_learns_the_others():
 def test_one_persons_test_time_is_kept_from_the_background():
     recording = workouts.workout(1, toy.KNOWN * 6)
     case = case_for([recording], **{"protocol.kind": "closed_set"})
-    table = cut_contexts(case.run.lesson).table
+    table = cut_contexts(case.run.background_plan).table
     tested = case.windows.spans(case.fold.test)
     assert len(tested) and not overlap_s(table, tested).any()
     assert (table["label"] == 3).sum() > 100
@@ -141,7 +143,7 @@ def test_a_week_of_background_is_sampled(monkeypatch):
     monkeypatch.setattr("hiosc_jax.background.contexts._MOST_ROWS", 600)
     long = dataclasses.replace(workouts.life(30, 3600), subject=None)
     contexts = cut_contexts(
-        case_for(toy.study(), [long], **{"protocol.kind": "closed_set"}).run.lesson
+        case_for(toy.study(), [long], **{"protocol.kind": "closed_set"}).run.background_plan
     )
     background = contexts.table[contexts.labels == 3]
     assert 300 < len(background) < 600 and np.ptp(background["start"]) > 2400

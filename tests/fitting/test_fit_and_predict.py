@@ -137,7 +137,11 @@ def test_a_stream_decides_with_the_windows_last_sample_and_forgets():
 
 def test_a_network_that_has_not_fitted_draws_a_warning(caplog):
     assert not any("not fitted" in note for note in toy.small_model().notes)
-    hiosc.fit(toy.study(), toy.small_config({"train.learning_rate": 1e-9}), progress=False)
+    hiosc.fit(
+        toy.study(),
+        toy.small_config({"train.learning_rate": 1e-9, "classifier.networks": 0}),
+        progress=False,
+    )
     assert "has not fitted its own training data" in caplog.text
 
 
@@ -166,3 +170,15 @@ def test_refitting_names_by_a_network_of_everyone_and_keeps_the_calibrated_score
     np.testing.assert_allclose(scores, calibrated, atol=1e-4)
     timeline = model.predict(toy.study(range(5, 8)), turn="off")
     assert (timeline.status == "unknown").mean() < 0.3
+
+
+def test_only_the_voting_folds_train_a_network_unless_a_scorer_reads_them():
+    plain = toy.small_model()
+    compared = hiosc.fit(toy.study(), toy.small_config({"compare": ("entropy",)}), progress=False)
+    scoring = hiosc.fit(toy.study(), toy.small_config({"scorer": "entropy"}), progress=False)
+    assert [len(model.committees) for model in (plain, compared, scoring)] == [1, 1, 2]
+    windows = toy.study_windows().values[::9]
+    for other in (compared, scoring):
+        np.testing.assert_allclose(
+            other.predict_windows(windows).probs, plain.predict_windows(windows).probs, atol=1e-3
+        )

@@ -133,7 +133,7 @@ def test_train_lists_skipped_sets_and_keeps_the_users_edits_of_them(tmp_path, ca
     hiosc.load(tmp_path / "model")
     assert not main([*train, f"--labels={listed}", "--overwrite", "--background=off"])
     assert listed.with_suffix(".edited.csv").read_text() == edited and not listed.exists()
-    assert json.loads((tmp_path / "model" / "model.json").read_text())["background"] is None
+    assert json.loads((tmp_path / "model" / "model.json").read_text())["revisions"] == {}
 
 
 def test_evaluate_counts_all_of_the_time_unasked(tmp_path, capsys):

@@ -1,3 +1,4 @@
+import jax
 import numpy as np
 import pytest
 from hypothesis import given
@@ -14,8 +15,9 @@ from hiosc_jax import InputError
 from hiosc_jax.scoring.calibration import p_values
 from hiosc_jax.scoring.classifiers import CLASSIFIERS
 from hiosc_jax.scoring.fusion import parse_fusion
-from hiosc_jax.scoring.registry import make_scorer
+from hiosc_jax.scoring.registry import TRACEABLE, make_scorer
 from hiosc_jax.scoring.voting import fit_vote_weights, vote
+from hiosc_jax.scoring.whitening import Projection, whitener
 
 
 @given(st.lists(st.integers(0, 9), min_size=2, max_size=40), st.floats(0.01, 0.99))
@@ -87,3 +89,29 @@ def test_a_vote_trusts_the_voter_that_is_right_on_held_out_windows():
     np.testing.assert_allclose(
         vote(np.array([[[0.8, 0.2]], [[0.5, 0.5]]]), [0.5, 0.5]), [[2 / 3, 1 / 3]], atol=1e-3
     )
+
+
+@pytest.mark.parametrize("kind", TRACEABLE)
+def test_a_formula_gives_the_same_under_jit(kind):
+    rng, labels = np.random.default_rng(0), np.arange(120) % 4
+    scorer = kind().fit(3 * np.eye(4)[labels] + rng.normal(size=(120, 4)), labels)
+    rows = rng.normal(size=(20, 4))
+    np.testing.assert_allclose(jax.jit(scorer.formula)(rows), scorer.score(rows), 1e-4, 1e-4)
+
+
+def test_a_shared_space_gives_what_a_scorers_own_would():
+    rng, labels = np.random.default_rng(0), np.arange(90) % 3
+    values, rows = 50 + rng.normal(size=(90, 8)) + np.eye(8)[labels], 50 + rng.normal(size=(9, 8))
+    space = Projection.fit(values, labels)
+    for name in ("discriminant_knn", "discriminant_ratio"):
+        own = make_scorer(name, scaling="standard").fit(values, labels)
+        shared = make_scorer(name, projected=True).fit(space(values), labels)
+        np.testing.assert_allclose(shared.score(space(rows)), own.score(rows), 1e-5)
+
+
+@given(st.integers(0, 99), st.floats(0.01, 3), st.floats(0, 1))
+def test_a_whitener_inverts_the_shrunk_covariance(seed, added, weight):
+    residuals = np.random.default_rng(seed).normal(size=(4, 6))
+    covariance = weight * residuals.T @ residuals / 4 + added * np.eye(6)
+    matrix = whitener(residuals, added, weight)
+    np.testing.assert_allclose(matrix @ matrix.T, np.linalg.inv(covariance), atol=1e-8)

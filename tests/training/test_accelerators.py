@@ -49,7 +49,9 @@ def test_only_a_cpu_gets_winograds_convolution(platform, is_direct):
 
 @pytest.fixture(scope="module")
 def run():
-    return plan_run(toy.study_windows(), toy.small_config({"train.epochs": 1}))
+    return plan_run(
+        toy.study_windows(), toy.small_config({"train.epochs": 1, "classifier.networks": 0})
+    )
 
 
 def trained(run, group_size, fits, monkeypatch):
