@@ -52,33 +52,41 @@ RATES = np.arange(1, 11) / 100
 class Row(NamedTuple):
     """What is left in. `networks` counts those that vote, and `oddities` has the two weights."""
 
-    without: str = ""
+    without: tuple[str, ...] = ()
     networks: int = 4
     by_class: bool = True
     oddities: tuple[float, float] = scales.ODDITY_WEIGHTS
 
     @property
     def scorer(self) -> str:
-        return " + ".join(f"{w} * {text}" for text, w in TERMS.items() if text != self.without)
+        return " + ".join(f"{w} * {text}" for text, w in TERMS.items() if text not in self.without)
 
 
-NOTHING, LEAN = "nothing", Row("class_mahalanobis", networks=1)
+NOTHING, LEAN = "nothing", Row(("class_mahalanobis",), networks=1)
 # Each training's settings, and the rows that share it.
 TRAININGS: list[tuple[dict, dict[str, Row]]] = [
     (
         {},
         {
             NOTHING: Row(),
-            **{text: Row(text) for text in TERMS},
+            **{text: Row((text,)) for text in TERMS},
             "the networks' vote": Row(networks=0),
             "three networks": Row(networks=1),
             "the classes' zeros": Row(by_class=False),
             "the background's doubt": Row(oddities=(0, scales.ODDITY_WEIGHTS[1])),
             "the background's distance": Row(oddities=(scales.ODDITY_WEIGHTS[0], 0)),
-            "three networks and class_mahalanobis": LEAN,
         },
     ),
-    ({"decoys.share": 0.0}, {"the decoys": Row(), "those and the decoys": LEAN}),
+    (
+        {"decoys.share": 0.0},
+        {
+            "the decoys": Row(),
+            "all that default leaves out": LEAN,
+            "that, and discriminant_ratio:rich": LEAN._replace(
+                without=(*LEAN.without, "discriminant_ratio:rich")
+            ),
+        },
+    ),
     ({"augment.mirror": False}, {"the mirrored copies": Row()}),
 ]
 FULL = {"scorer": Row().scorer, "classifier.networks": 0, "decoys.share": 0.375}

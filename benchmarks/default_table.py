@@ -24,9 +24,7 @@ def compared_scorers() -> dict[str, str]:
     weights = parse_fusion(hiosc.load_config("default").scorer)
     # Energy is constant under the hierarchy head.
     singles = [name for name in hiosc.scoring.SCORERS if name != "energy"]
-    scorers = {
-        name: name for name in (*singles, "path_entropy", "odin", "decoy", *ON_FEATURES, *weights)
-    }
+    scorers = {name: name for name in (*singles, "path_entropy", "odin", *ON_FEATURES, *weights)}
     for left_out in weights:
         rest = [f"{weight:g} * {text}" for text, weight in weights.items() if text != left_out]
         scorers[f"default without {left_out}"] = " + ".join(rest)

@@ -1,4 +1,4 @@
-"""A small ensemble with fused scorers: good on any data without tuning, and quick on a laptop."""
+"""A small network beside fused scorers: good on any data without tuning, and quick on a laptop."""
 
 from ml_collections import ConfigDict
 
@@ -28,7 +28,6 @@ def get_config() -> ConfigDict:
     config.augment.rotation_deg = 20.0
     config.augment.gain = 0.15
     config.augment.speed = 0.2
-    config.decoys.share = 0.375
     config.classifier.name = "discriminant"
     config.classifier.networks = 1
     config.scorer = (

@@ -3,7 +3,7 @@
     hiosc train --config=edge --data=study/ --out=model
     hiosc export --model=model --out=model.onnx
 
-It is `default` with slimmer networks, and without what needs engineered features.
+It is `default` with three slimmer networks, and without what needs engineered features.
 """
 
 from ml_collections import ConfigDict

@@ -82,7 +82,9 @@ _BASE: dict[str, Any] = {
         "speed": 0.0,  # Greatest change in log speed.
     },
     "decoys": {
-        "share": 0.0,  # Falsified windows added to each batch, which an extra head must spot.
+        # Falsified windows added to each batch, which an extra head must spot. 0 is none, unless
+        # the scorer `decoy` is asked for.
+        "share": 0.0,
         "weight": 1.0,
     },
     "classifier": {

@@ -8,8 +8,9 @@ from hiosc_jax.data.window_set import WindowSet
 
 # The search compares every pair of so many windows, once for each mirror.
 _SAMPLE_WINDOWS = 1000
-# How much the log distance ratio must fall; chance moves it by less.
-_LEAST_GAIN = 0.001
+# How much the log distance ratio must fall. Chance moves it by up to 0.003, and a mirror that
+# nobody wears hides unknowns. One that some do wear usually gains over 0.01.
+_LEAST_GAIN = 0.0035
 
 
 def mirror_gains(windows: WindowSet, rows: np.ndarray) -> dict[Mirror, float]:

@@ -10,6 +10,7 @@ from ml_collections import ConfigDict
 
 from hiosc_jax.background.contexts import BackgroundPlan
 from hiosc_jax.background.sources import BackgroundSource, background_sources
+from hiosc_jax.config import load_config
 from hiosc_jax.data.background import is_null
 from hiosc_jax.data.features import FEATURE_KINDS
 from hiosc_jax.data.mirroring import find_mirror
@@ -34,6 +35,8 @@ from hiosc_jax.training.step import Learner
 
 # Scorers that compare classes, and so say the same of every window if there is one class.
 _COMPARING = ("max_softmax", "entropy", "path_entropy", "odin", "discriminant_ratio")
+# For a recipe that asks for the scorer `decoy`, and has no decoys.
+_USUAL_DECOY_SHARE = 0.375
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -243,14 +246,16 @@ def plan_run(
     ignored -= {k for k in ignored if background and is_null(windows.classes[k])}
     if left_out := [windows.classes[k] for k in sorted(ignored)]:
         caveats.append(f"Did not learn {listed(left_out)}; --config.ignore= would keep it.")
+    texts = [
+        text for scorer in (config.scorer, *config.compare) for text in parse_fusion(str(scorer))
+    ]
+    if "decoy" in texts and not config.decoys.share:
+        config = load_config(config, {"decoys.share": _USUAL_DECOY_SHARE})
     network = (
         build_network(config, windows.channels, len(classes))
         if config.encoder.name != "none"
         else None
     )
-    texts = [
-        text for scorer in (config.scorer, *config.compare) for text in parse_fusion(str(scorer))
-    ]
     terms = {text: resolve_term(text, config, network, len(classes)) for text in texts}
     if len(classes) == 1 and compares_classes(config.scorer):
         raise InputError(

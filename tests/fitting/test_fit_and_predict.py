@@ -9,6 +9,7 @@ from sklearn.neighbors import KNeighborsClassifier
 from support import toy
 
 import hiosc_jax as hiosc
+from hiosc_jax.fitting.planning import plan_run
 from hiosc_jax.timeline.table import COLUMNS
 
 
@@ -182,3 +183,8 @@ def test_only_the_voting_folds_train_a_network_unless_a_scorer_reads_them():
         np.testing.assert_allclose(
             other.predict_windows(windows).probs, plain.predict_windows(windows).probs, atol=1e-3
         )
+
+
+def test_the_decoy_scorer_brings_its_decoys():
+    run = plan_run(toy.study_windows(), toy.small_config({"scorer": "decoy"}))
+    assert run.learner.decoy_count == 6 and len(run.trainings) == 2
