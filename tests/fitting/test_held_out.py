@@ -42,27 +42,19 @@ def test_brief_rests_of_the_training_data_are_background():
     assert model.background is not None and rest_called_new(model, [resting]) < 0.2
 
 
-def test_a_skipped_set_is_suggested_once_though_its_wearer_alone_did_a_class():
-    """Each of four folds holds out one person, and each person has a class of their own."""
-
-    def own_class(subject):
-        recording = workouts.workout(subject, (*toy.KNOWN * 2, "jump"), skipped=[0])
-        names = tuple(f"jump {subject}" if n == "jump" else n for n in recording.activities)
-        return dataclasses.replace(recording, activities=names)
+def test_each_skipped_set_is_suggested_once_though_someone_alone_did_a_class():
+    """A set is suggested by each fold that holds it out."""
 
     def apart(subject):
-        """A recording with no window of any class: rest, and a walk that is called null."""
-        recording = workouts.workout(subject, ("walk",), take=1)
+        """Without a window of any class: rest, and walks that are called null."""
+        recording = workouts.workout(subject, ("walk",) * 2, take=1, rest_s=(70, 71))
         labels = np.full(len(recording.labels), workouts.NAMES.index("null"))
         return dataclasses.replace(recording, labels=labels)
 
-    model = fit(
-        [make(n) for n in range(4) for make in (own_class, apart)],
-        toy.features_config({"members.folds": 4}),
-    )
-    assert "comes from one person" not in " ".join(model.notes)
-    suggested = model.suggested_labels.query("activity == 'walk'")["recording"]
-    assert suggested.is_unique and suggested.str.endswith("'").sum() >= 3
+    sets = [workouts.workout(n, toy.KNOWN * 6 + ("jump",) * (n == 0)) for n in range(4)]
+    model = fit([*sets, *map(apart, range(4))], toy.features_config({"members.folds": 4}))
+    walks = model.suggested_labels.query("activity == 'walk' and recording.str.endswith(\"'\")")
+    assert walks["recording"].value_counts().tolist() == [2] * 4
 
 
 def test_a_persons_recordings_without_labels_are_held_out_with_them():
