@@ -30,7 +30,7 @@ from hiosc_jax.fitting.calibration import calibrate
 from hiosc_jax.fitting.engine import trainer_for
 from hiosc_jax.fitting.finishing import learn_background
 from hiosc_jax.fitting.folds import Folds, fit_folds
-from hiosc_jax.fitting.held_out import held_out_times, moments_in
+from hiosc_jax.fitting.held_out import moments_in
 from hiosc_jax.fitting.planning import Run
 from hiosc_jax.fitting.trees import tree_of
 from hiosc_jax.launch.runtime import start_jax
@@ -147,7 +147,7 @@ def measure(case: Case, rows: dict[str, Row]) -> Iterator[dict]:
     folds = fit_folds(run, list(trainer_for([run]).train(run.learner, run.members(tree))))
     profile = Profile.fit(run.windows, run.rows)
     full = assemble(run, tree, profile, folds, fit_naming(run, folds), run.config.scorer).final
-    observers, times = learn_background(run, held_out_times(full, run))
+    observers, times = learn_background(run, full)
     if observers:
         by_fold = {n: remembering(observer) for n, observer in observers.by_fold.items()}
         observers = observers._replace(final=remembering(observers.final), by_fold=by_fold)

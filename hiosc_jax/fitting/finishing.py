@@ -71,14 +71,13 @@ def _unmeasured(run: Run, figures: pd.DataFrame) -> tuple[str, ...]:
 
 
 def learn_background(
-    run: Run, times: list[HeldOutTime], workdir: Path | None = None, progress: bool = False
+    run: Run, model: WindowModel, workdir: Path | None = None, progress: bool = False
 ) -> tuple[Observers | None, list[HeldOutTime]]:
-    """The run's background if it can be learnt, and those of the `times` that can calibrate it."""
-    if not (run.background and times):
-        return None, times
-    observers = train_observers(
-        run.background_plan, TrainingOptions(run.config, run.seed, run.name, workdir, progress)
-    )
+    """The run's background if it can be learnt, and the held-out time that `model` then gets."""
+    options = TrainingOptions(run.config, run.seed, run.name, workdir, progress)
+    observers = train_observers(run.background_plan, options) if run.background else None
+    # Only now, or both would be in memory at once.
+    times = held_out_times(model, run)
     observed = [time for time in times if observers and time.number in observers.by_fold]
     return (observers, observed) if observed else (None, times)
 
@@ -93,7 +92,7 @@ def finish(
     folds, profile = fit_folds(run, trained), Profile.fit(run.windows, run.rows)
     naming = fit_naming(run, folds)
     plain = assemble(run, tree, profile, folds, naming, run.config.scorer)
-    observers, times = learn_background(run, held_out_times(plain.final, run), workdir, progress)
+    observers, times = learn_background(run, plain.final, workdir, progress)
     notes = (*run.caveats, *_unfitted(run, folds.training_accuracy))
     if run.background:
         notes += observers.notes if observers else (_NO_BACKGROUND,)
