@@ -15,11 +15,10 @@ from hiosc_jax.data.channels import AXES
 from hiosc_jax.fitting.windowing import prepare_windows
 from hiosc_jax.interop.arrays import labelled_windows
 from hiosc_jax.interop.export import export_onnx
-from hiosc_jax.interop.export.scorers import FORMULAS
 from hiosc_jax.launch.main import main
 from hiosc_jax.models.encoders import ENCODERS, Encoder
 from hiosc_jax.scoring.calibration import Calibration
-from hiosc_jax.scoring.registry import SCORERS, make_scorer
+from hiosc_jax.scoring.registry import SCORERS, TRACEABLE, make_scorer
 
 onnxruntime = pytest.importorskip("onnxruntime")
 
@@ -121,7 +120,7 @@ def test_the_file_resamples_a_sensors_own_rate_as_predict_does(plain, tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "options"),
-    [(name, {}) for name, kind in SCORERS.items() if kind in FORMULAS]
+    [(name, {}) for name, kind in SCORERS.items() if kind in TRACEABLE]
     + [(name, {"temperature": 3.0}) for name in ("max_softmax", "entropy", "energy")]
     + [
         ("normalised_mahalanobis", {"scaling": "standard"}),
@@ -136,7 +135,7 @@ def test_each_scorer(name, options):
     rows = rows.astype(np.float32)
     scorer = make_scorer(name, **options).fit(rows[:200], labels[:200])
     exported = translation.translate(
-        lambda row: {"score": FORMULAS[type(scorer)](scorer, row)}, "windows", (5,), ["score"]
+        lambda row: {"score": scorer.formula(row[None])[0]}, "windows", (5,), ["score"]
     )
     scores = run(exported.SerializeToString(), rows[200:])["score"]
     np.testing.assert_allclose(scores, scorer.score(rows[200:]), rtol=0, atol=1e-4)
