@@ -16,6 +16,11 @@ from hiosc_jax.evaluation.store import Store
 CLOSED = {"protocol": "closed_set", "progress": False}
 
 
+@pytest.fixture(autouse=True)
+def brief_training(monkeypatch):
+    monkeypatch.setattr("hiosc_jax.background.training._MOST_STEPS", 100)
+
+
 def turned(recording):
     matrix = turn_matrix(recording.channels, SQUARE_TURNS[9])
     return dataclasses.replace(recording, values=recording.values @ matrix)

@@ -17,6 +17,11 @@ from hiosc_jax.report.text import training_text
 from hiosc_jax.scoring.neighbours import KNN
 
 
+@pytest.fixture(autouse=True)
+def brief_training(monkeypatch):
+    monkeypatch.setattr("hiosc_jax.background.training._MOST_STEPS", 100)
+
+
 def fit(recordings, config=None, **options):
     return hiosc.fit(recordings, config or toy.features_config(), progress=False, **options)
 

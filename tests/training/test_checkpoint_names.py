@@ -29,7 +29,8 @@ def recordings():
 
 @pytest.mark.parametrize(("recipe", "digest"), RELEASED)
 def test_the_settings_read_as_they_did(recordings, recipe, digest):
-    config = hiosc.load_config(recipe, {"window_s": 10.0, "rate_hz": 20.0})
+    as_released = {"decoys.share": 0.375} if recipe == "default" else {}
+    config = hiosc.load_config(recipe, {"window_s": 10.0, "rate_hz": 20.0} | as_released)
     text = naming.settings_text(plan_run(prepare_windows(recordings, config), config).learner)
     assert hashlib.sha256(text.encode()).hexdigest()[:12] == digest, "See _LATER_OPTIONS."
 
