@@ -52,15 +52,19 @@ def test_each_skipped_set_is_suggested_once_though_someone_alone_did_a_class():
 
     def apart(subject):
         """Without a window of any class: rest, and walks that are called null."""
-        recording = workouts.workout(subject, ("walk",) * 2, take=1, rest_s=(70, 71))
+        recording = workouts.workout(subject, ("walk",) * 4, take=1, rest_s=(54, 55))
         labels = np.full(len(recording.labels), workouts.NAMES.index("null"))
         return dataclasses.replace(recording, labels=labels)
 
-    sets = [workouts.workout(n, toy.KNOWN * 6 + ("jump",) * (n == 0)) for n in range(4)]
+    sets = [
+        workouts.workout(n, (*toy.KNOWN, "walk", "walk") * 4 + ("jump",) * (n == 0))
+        for n in range(4)
+    ]
     model = fit([*sets, *map(apart, range(4))], toy.features_config({"members.folds": 4}))
     walks = model.suggested_labels.query("activity == 'walk' and recording.str.endswith(\"'\")")
-    counts = walks["recording"].value_counts()
-    assert len(counts) == 4 and counts.max() == 2
+    counts, walks = walks["recording"].value_counts(), walks.sort_values("start")
+    assert len(counts) == 4 and counts.min() >= 3
+    assert not (walks["start"] < walks.groupby("recording")["end"].shift()).any()
 
 
 def test_a_persons_recordings_without_labels_are_held_out_with_them():
