@@ -2,6 +2,7 @@ from . import data as data
 from . import ensembles as ensembles
 from . import evaluation as evaluation
 from . import hierarchy as hierarchy
+from . import peers as peers
 from . import report as report
 from . import scoring as scoring
 from . import share as share

@@ -41,15 +41,15 @@ _TEXT_OPTIONS = {
 }
 
 
-def define_data_flags(flags: absl_flags.FlagValues) -> None:
-    """Defines the required, repeatable --data and the options of `read`."""
+def define_data_flags(flags: absl_flags.FlagValues, required: bool = True) -> None:
+    """Defines the repeatable --data and the options of `read`."""
     absl_flags.DEFINE_multi_string(
         "data",
         None,
         "A table, binary recording (.gt3x, .agdc, .cwa, .bin), folder, quoted glob, zip, "
         "dataset name (spar), NAME:PATH for a dataset on disk, or - for standard input. Repeat "
         "the flag to read several.",
-        required=True,
+        required=required,
         flag_values=flags,
     )
     absl_flags.DEFINE_multi_string(

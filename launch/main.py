@@ -25,7 +25,7 @@ COMMANDS = {
     "label": "Group unlabelled recordings, and name each group on a page",
     "train": "Fit and calibrate a model",
     "predict": "Label recordings as a known activity or as unknown",
-    "adapt": "Fit a model to one wearer, or teach it an activity, in seconds",
+    "adapt": "Fit a model to one wearer or a whole study, or teach it an activity",
     "evaluate": "Measure a recipe under an open-set protocol",
     "sweep": "Evaluate over a grid of settings; resumable and sharded",
     "datasets": "List the public datasets that can be named as --data",

@@ -67,9 +67,13 @@ def data_flags_to_repeat(flags: absl_flags.FlagValues) -> list[str]:
     ]
 
 
+def config_flag_to_repeat(flags: absl_flags.FlagValues) -> list[str]:
+    return [f"--config={_anywhere(flags.config)}"] if flags.config else []
+
+
 def flags_to_repeat(flags: absl_flags.FlagValues) -> list[str]:
     """`data_flags_to_repeat`, after those that name the same model."""
     from hiosc_jax.paths import absolute
 
-    config = [f"--config={_anywhere(flags.config)}"] if flags.config else []
+    config = config_flag_to_repeat(flags)
     return [f"--model={absolute(flags.model)}", *config, *data_flags_to_repeat(flags)]

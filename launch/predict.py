@@ -104,7 +104,7 @@ def run(flags: absl_flags.FlagValues) -> int:
 
 def _label_stored(model: "Recognizer", flags: absl_flags.FlagValues) -> int:
     from hiosc_jax.report.cohort import write_cohort
-    from hiosc_jax.report.text import prediction_text, unreadable_text
+    from hiosc_jax.report.text import prediction_text, study_proposal, unreadable_text
 
     summary = write_cohort(
         model,
@@ -117,6 +117,9 @@ def _label_stored(model: "Recognizer", flags: absl_flags.FlagValues) -> int:
         **options_for(model, flags),
     )
     print(prediction_text(summary, flags.out))
+    can_adapt = model.roster is not None and model.wearer is None
+    if can_adapt and (proposal := study_proposal(summary, flags_to_repeat(flags))):
+        print(proposal)
     if summary["unreadable"]:
         print(f"hiosc: {unreadable_text(summary)}", file=sys.stderr)
         return 2

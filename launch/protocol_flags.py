@@ -64,6 +64,12 @@ def define_evaluation_flags(flags: absl_flags.FlagValues) -> None:
         "By default on if the data has a background to learn.",
         flag_values=flags,
     )
+    absl_flags.DEFINE_bool(
+        "study",
+        None,
+        "Also measures `hiosc adapt --study`, with each fold's test people as the study.",
+        flag_values=flags,
+    )
     absl_flags.DEFINE_string(
         "pretrained", None, "A folder from `pretrain`, or a published .mdl file.", flag_values=flags
     )
@@ -89,7 +95,7 @@ def evaluation_arguments(flags: absl_flags.FlagValues) -> dict[str, Any]:
 
     other = flags.unknown_data
     return {
-        **{name: flags[name].value for name in (*_TEXTS, *_SWITCHES, "by_time", "out")},
+        **{name: flags[name].value for name in (*_TEXTS, *_SWITCHES, "by_time", "study", "out")},
         "recordings": read_pieces(flags.data, **read_options(flags)),
         "config": flags.config if Path(flags.config).is_file() else split_names(flags.config),
         # The other options of `read` describe the layout of --data alone.

@@ -55,6 +55,17 @@ def random_sample(rows: np.ndarray, most: int, seed: int = 0) -> np.ndarray:
     return np.sort(np.random.default_rng(seed).choice(rows, most, replace=False))
 
 
+def spread_evenly(rows: np.ndarray, most: int) -> np.ndarray:
+    """At most so many of the rows, from the middles of equal parts.
+
+    Examples:
+      >>> spread_evenly(np.arange(10), 2).tolist()
+      [2, 7]
+    """
+    count = min(most, len(rows))
+    return rows[(2 * np.arange(count) + 1) * len(rows) // max(2 * count, 1)]
+
+
 def evenly_kept(groups: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """`[rows]`, true for an evenly spread share of each group's rows; `shares` has one a row.
 

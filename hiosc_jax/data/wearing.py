@@ -14,13 +14,15 @@ from hiosc_jax.data.channels import AXES, sensors_of
 
 Mirror = tuple[int, ...]
 
-_SIGNED_ORDERS = (
+_SIGNED_ORDERS = [
     np.eye(3)[list(order)] * signs
     for order in itertools.permutations(range(3))
     for signs in itertools.product((1, -1), repeat=3)
-)
+]
 # The 24 ways to set a box down square; the first leaves it as it is.
 SQUARE_TURNS = np.array([matrix for matrix in _SIGNED_ORDERS if np.linalg.det(matrix) > 0])
+# Those, and their mirror images.
+SQUARE_WAYS = np.concatenate([SQUARE_TURNS, -SQUARE_TURNS])
 
 
 def candidate_mirrors(channels: Sequence[str]) -> list[Mirror]:
@@ -64,7 +66,7 @@ def turnable_devices(channels: Sequence[str]) -> dict[str, list[tuple[int, ...]]
 def turn_matrix(
     channels: Sequence[str], rotation: np.ndarray, devices: Sequence[str] | None = None
 ) -> np.ndarray:
-    """Applies a `[3, 3]` rotation to some devices, by default all, and leaves the rest.
+    """Applies a `[3, 3]` rotation or reflection to some devices, by default all.
 
     Examples:
       >>> np.array([1, 2, 3, 7]) @ turn_matrix(["acc_x", "acc_y", "acc_z", "heat"], SQUARE_TURNS[1])
@@ -73,7 +75,9 @@ def turn_matrix(
     matrix = np.eye(len(channels), dtype=np.float32)
     for device, sensors in turnable_devices(channels).items():
         for columns in sensors if devices is None or device in devices else ():
-            matrix[np.ix_(columns, columns)] = rotation
+            # Rotation is a pseudovector, which a reflection also reverses.
+            is_reversed = np.linalg.det(rotation) < 0 and "gyro" in channels[columns[0]].split("_")
+            matrix[np.ix_(columns, columns)] = -rotation if is_reversed else rotation
     return matrix
 
 
@@ -88,8 +92,18 @@ def turned_samples(values: np.ndarray, channels: Sequence[str], matrix: np.ndarr
     return result
 
 
+def _nearest_square_way(turn: np.ndarray) -> np.ndarray:
+    return SQUARE_WAYS[np.argmax((SQUARE_WAYS * turn).sum((1, 2)))]
+
+
+def tilt_deg(turn: np.ndarray) -> float:
+    """How far a `[3, 3]` turn, which may have a gain, lies from the nearest square way."""
+    trace = (_nearest_square_way(turn) * turn).sum() / np.linalg.norm(turn[0])
+    return float(np.degrees(np.arccos(np.clip((trace - 1) / 2, -1, 1))))
+
+
 def turn_text(channels: Sequence[str], matrix: np.ndarray) -> str:
-    """The nearest square turn of each turned device in words; empty if none is turned.
+    """The nearest square way of each turned device in words, or else its tilt; empty if none.
 
     Examples:
       >>> turn_text(["acc_x", "acc_y", "acc_z"], SQUARE_TURNS[1])
@@ -97,12 +111,12 @@ def turn_text(channels: Sequence[str], matrix: np.ndarray) -> str:
     """
     parts = []
     for device, (columns, *_) in turnable_devices(channels).items():
-        device_turn = matrix[np.ix_(columns, columns)]
-        if nearest := np.argmax((SQUARE_TURNS * device_turn).sum((1, 2))):
+        turn, owner = matrix[np.ix_(columns, columns)], f"{device}'s " if device else ""
+        if not np.array_equal(nearest := _nearest_square_way(turn), np.eye(3)):
             sources = [
-                ("-" if axis.sum() < 0 else "") + "xyz"[np.abs(axis).argmax()]
-                for axis in SQUARE_TURNS[nearest].T
+                ("-" if axis.sum() < 0 else "") + "xyz"[np.abs(axis).argmax()] for axis in nearest.T
             ]
-            owner = f"{device}'s " if device else ""
             parts.append(f"{owner}x, y, z were taken from {', '.join(sources)}")
+        elif (degrees := round(tilt_deg(turn))) > 1:
+            parts.append(f"{owner}x, y, z were tilted by {degrees} degrees")
     return "; ".join(parts)

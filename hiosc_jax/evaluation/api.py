@@ -38,6 +38,7 @@ def evaluate(
     seeds: int | Iterable[int] | None = None,
     by_time: bool | None = None,
     enrol_s: float | Iterable[float] | None = None,
+    study: bool | None = None,
     overrides: Mapping[str, Any] | None = None,
     quick: bool = False,
     dry_run: bool = False,
@@ -68,6 +69,8 @@ def evaluate(
       by_time: Also judges the bouts of whole recordings, which adds the `time_` columns. By
         default it does so if the data has a background, and that is learnt or was turned off.
       enrol_s: Also measures `adapt` with so many seconds of each activity; a row for each value.
+      study: Also measures `adapt_to_study`, with each fold's test people as the study. That adds a
+        row whose scorer is `adapted to the study`, and judges every run by time.
       overrides: Settings that win over every recipe and grid, such as `{"train.epochs": 3}`.
       quick: Shrinks training, the protocol and the grid to a check of the set-up.
       dry_run: Writes nothing, and returns the runs with an estimate of their seconds instead.
@@ -94,6 +97,7 @@ def evaluate(
         seeds=seeds,
         by_time=by_time,
         enrol_s=enrol_s,
+        study=study,
     )
     with contextlib.ExitStack() as stack:
         if out is not None:

@@ -70,20 +70,28 @@ def naming_metrics(
     }
 
 
-def time_metrics(case: Case, model: Recognizer) -> dict[str, float | str]:
+def judged_pieces(case: Case, model: Recognizer) -> tuple[Iterable[Recording], str]:
+    """The fold's test recordings without any time that was trained on, as `arranged`."""
     windows, fold = case.windows, case.fold
     trained_on = windows.spans(fold.train)
     if model.background is not None:
         trained_on = pd.concat([trained_on, territory(windows, fold.train, fold.test)])
-    (pieces, kind), log = (
-        arranged(case, case.study.within(tested_spans(case), trained_on)),
-        LabelLog(),
-    )
+    return arranged(case, case.study.within(tested_spans(case), trained_on))
+
+
+def bouts_of(model: Recognizer, pieces: Iterable[Recording]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The model's bouts, and the recordings' own labels."""
+    log = LabelLog()
     blocks = Chain(model, model.false_alarm_rate, quiet=True).label(log.watch(pieces))
-    bouts = join_bouts([block.bouts for block in blocks if block.bouts is not None])
-    figures = agreement(bouts, log.table(), model.classes, case.unknown.withheld)._asdict()
+    return join_bouts([block.bouts for block in blocks if block.bouts is not None]), log.table()
+
+
+def figures_by_time(
+    bouts: pd.DataFrame, truth: pd.DataFrame, classes: Sequence[str], unknown: Sequence[str]
+) -> dict[str, float]:
+    """`TIME_METRICS` and `naming_metrics`."""
+    figures = agreement(bouts, truth, classes, unknown)._asdict()
     return {
-        "judged_on": kind,
         **{name: figures[field] for name, field in TIME_METRICS.items()},
-        **naming_metrics(bouts, log.table(), model.classes, case.unknown.withheld),
+        **naming_metrics(bouts, truth, classes, unknown),
     }

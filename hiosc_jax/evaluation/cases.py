@@ -105,7 +105,7 @@ class Case:
             )
         except InputError as error:
             return error
-        needs_bouts = self.protocol.by_time or self.protocol.enrol_s or run.background
+        needs_bouts = self.protocol.judges_bouts or run.background
         return dataclasses.replace(run, name=self.id, study=self.study if needs_bouts else None)
 
 

@@ -9,16 +9,18 @@ from hiosc_jax.data.window_set import WindowSet
 from hiosc_jax.errors import InputError, listed
 from hiosc_jax.evaluation import metrics
 from hiosc_jax.evaluation.adaptation import adaptation_metrics
-from hiosc_jax.evaluation.by_time import time_metrics
+from hiosc_jax.evaluation.by_time import bouts_of, figures_by_time, judged_pieces
 from hiosc_jax.evaluation.cases import Case
 from hiosc_jax.evaluation.events import alarms_per_day, event_windows, split_by_event
 from hiosc_jax.evaluation.stopping_curve import stopping_curve
+from hiosc_jax.evaluation.study import study_row
 from hiosc_jax.evaluation.turned import as_predicted
 from hiosc_jax.fitting.finishing import Fit
 from hiosc_jax.fitting.planning import compares_classes, ignored_classes
 from hiosc_jax.recognizer.evidence import Evidence
 from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.scoring.fusion import parse_fusion
+from hiosc_jax.timeline.moments import Assessment
 
 SCORE, P_VALUE = "score:", "p_value:"
 _CHUNK_ROWS = 8192
@@ -131,6 +133,8 @@ def _result_rows(
     shared |= _classification(known, classes) if len(known) else {}
     rows = []
     for name, text in scorer_names(case.variant.config).items():
+        if SCORE + name not in verdicts:
+            continue
         try:
             if len(classes) == 1 and compares_classes(text):
                 raise metrics.UndefinedMetric(f"{text} compares classes, and only one is known.")
@@ -182,6 +186,32 @@ def _by_event(case: Case, fit: Fit) -> tuple[pd.DataFrame, dict[str, float], lis
     return pd.concat([verdicts, missed], ignore_index=True), per_day, [note]
 
 
+def _study_windows(
+    case: Case, model: Recognizer, known: np.ndarray, unknown: np.ndarray
+) -> dict[str, Any]:
+    """The figures by window of a model that was adapted to the fold's test people."""
+    windows, name, parts = case.windows, next(iter(scorer_names(model.config))), []
+    for is_unknown, rows in enumerate((known, unknown)):
+        for number in np.unique(windows.subjects[rows]):
+            own, judge = (
+                rows[windows.subjects[rows] == number],
+                model.for_wearer(windows.subject_names[number]),
+            )
+            verdicts = judge.verdicts_of(
+                Assessment.join(list(map(judge.assess_windows, windows.chunks(own, None))))
+            )
+            columns = {
+                "activity": np.array(windows.classes, object)[windows.labels[own]],
+                "is_unknown": bool(is_unknown),
+                "closest": np.array(model.classes, object)[verdicts.probs.argmax(1)],
+                "confidence": verdicts.probs.max(1),
+                SCORE + name: verdicts.unknown_score,
+                P_VALUE + name: verdicts.p_value,
+            }
+            parts.append(pd.DataFrame(columns))
+    return _result_rows(case, model.classes, pd.concat(parts, ignore_index=True), [])[0]
+
+
 def _tested(as_recorded: Case, fit: Fit) -> Outcome:
     model, case = fit.model, as_predicted(as_recorded, fit.model)
     known, unknown, notes = _test_rows(case, model)
@@ -209,8 +239,17 @@ def _tested(as_recorded: Case, fit: Fit) -> Outcome:
             row["training_accuracy"] = fit.training_accuracy
         if row["scorer"] in per_day and "false_alarm_rate" in row:
             row["false_alarms_per_day"] = per_day[row["scorer"]]
-    if case.protocol.by_time:  # Bouts follow the recipe's own scorer, which comes first.
-        rows[0] |= time_metrics(as_recorded, model)
+    if case.protocol.by_time or case.protocol.study:
+        pieces, kind = judged_pieces(as_recorded, model)
+        bouts, truth = bouts_of(model, pieces)
+        # Bouts follow the recipe's own scorer, which comes first.
+        rows[0] |= {"judged_on": kind}
+        rows[0] |= figures_by_time(bouts, truth, model.classes, case.unknown.withheld)
+    if case.protocol.study:
+        row, adapted = study_row(as_recorded, model, bouts)
+        if adapted and case.protocol.level == "window":
+            row = _study_windows(case, adapted, known, unknown) | row
+        rows.append(row)
     rows += [adaptation_metrics(case, model, seconds) for seconds in case.protocol.enrol_s]
     record = _record(case, rows) | {
         "window_s": model.window_s,

@@ -35,6 +35,7 @@ class Protocol:
         however brief. That also counts false alarms a day, and needs no unknown to occur.
       by_time: Also judges the bouts, on uncut recordings or else on days stitched from cut ones.
       enrol_s: Also adapts to each test person, with so many seconds of each activity.
+      study: Also adapts to the fold's test people as a study, without their labels.
       train_share: The share of each activity's training windows to keep.
       long_tail: Thins the training windows until the commonest activity has this many times those
         of the rarest.
@@ -55,12 +56,17 @@ class Protocol:
     level: str = "window"
     by_time: bool = False
     enrol_s: tuple[float, ...] = ()
+    study: bool = False
     train_share: float = 1.0
     long_tail: float = 1.0
     alarm_confidence: float = 0.9
     noise_mean: float = 5.0
     noise_variance: float = 6.0
     stopping_quantiles: tuple[float, ...] = ()
+
+    @property
+    def judges_bouts(self) -> bool:
+        return bool(self.by_time or self.enrol_s or self.study)
 
 
 def _refused(name: str, value: Any, wanted: str) -> InputError:
@@ -111,11 +117,13 @@ def _check_agreement(protocol: Protocol, has_other_data: bool) -> None:
     kind = protocol.kind
     check_choice("protocol", kind, KINDS)
     check_choice("protocol level", protocol.level, LEVELS)
-    if not isinstance(protocol.by_time, bool):
-        raise _refused("by_time", protocol.by_time, "true or false")
-    if (protocol.by_time or protocol.enrol_s) and kind in ("noise", "other_data"):
+    for name in ("by_time", "study"):
+        if not isinstance(getattr(protocol, name), bool):
+            raise _refused(name, getattr(protocol, name), "true or false")
+    if protocol.judges_bouts and kind in ("noise", "other_data"):
         raise InputError(
-            f"The protocol `{kind}` has no recordings to judge. Drop --by_time and --enrol_s."
+            f"The protocol `{kind}` has no recordings to judge. Drop --by_time, --enrol_s and "
+            "--study."
         )
     for group in protocol.merge:
         if not all(part.strip() for part in group.partition("=")):
@@ -156,6 +164,7 @@ def read_protocol(config: ConfigDict, has_other_data: bool = False) -> Protocol:
         enrol_s=tuple(
             dict.fromkeys(_number("enrol_s", s, 0.1, 1e5) for s in _items(given["enrol_s"]))
         ),
+        study=given["study"],
         train_share=_number("train_share", given["train_share"], 1e-6, 1),
         long_tail=_number("long_tail", given["long_tail"], 1, math.inf),
         alarm_confidence=_number("alarm_confidence", given["alarm_confidence"], 0, 1),

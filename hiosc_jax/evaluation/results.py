@@ -13,6 +13,7 @@ from hiosc_jax.evaluation.by_time import NAMING_METRICS, TIME_METRICS
 from hiosc_jax.evaluation.measuring import P_VALUE, SCORE
 from hiosc_jax.evaluation.significance import compare_scorers
 from hiosc_jax.evaluation.store import Store
+from hiosc_jax.evaluation.study import STUDY_METRICS, STUDY_SCORER
 from hiosc_jax.files import PathLike
 from hiosc_jax.timeline.naming import FIGURE_TITLES
 
@@ -43,7 +44,7 @@ _RUN = ["config", "unknown", "fold", "seed"]
 
 
 def metrics_in(results: pd.DataFrame) -> list[str]:
-    optional = (*TIME_METRICS, *NAMING_METRICS, *ADAPTATION_METRICS, *_OTHERS)
+    optional = (*TIME_METRICS, *NAMING_METRICS, *ADAPTATION_METRICS, *STUDY_METRICS, *_OTHERS)
     return METRICS + [name for name in optional if name in results]
 
 
@@ -56,7 +57,7 @@ def mean_by_method(results: pd.DataFrame) -> pd.DataFrame:
 def naming_by_activity(results: pd.DataFrame) -> pd.DataFrame:
     """The figures of `FIGURE_TITLES` for each `config, activity`: their means in each `fold`."""
     columns = [name for name in results if name.partition(":")[0] in FIGURE_TITLES and ":" in name]
-    folds = results.groupby(["config", "fold"], sort=False)[columns].mean()
+    folds = unadapted(results).groupby(["config", "fold"], sort=False)[columns].mean()
     rows: dict[tuple, dict[str, float]] = {}
     for (config, fold), means in folds.iterrows():
         for column, value in means.dropna().items():
@@ -67,7 +68,8 @@ def naming_by_activity(results: pd.DataFrame) -> pd.DataFrame:
 
 
 def unadapted(results: pd.DataFrame) -> pd.DataFrame:
-    """Without the rows of adapted models, which are tested on less signal than the others."""
+    """Without the rows of adapted models, which have seen some of the test people's signal."""
+    results = results[results["scorer"] != STUDY_SCORER]
     return results[results["enrol_s"].isna()] if "enrol_s" in results else results
 
 
@@ -95,7 +97,7 @@ class Evaluation:
         grid = {key: None for entry in self.manifest["configs"].values() for key in entry["grid"]}
         each_class = sorted(name for name in table if name.startswith("f1:"))
         asked = (*TIME_METRICS, "judged_on", "enrol_s", *ADAPTATION_METRICS, *_OTHERS)
-        by_time = [name for name in (*asked, *NAMING_METRICS) if name in table]
+        by_time = [name for name in (*asked, *NAMING_METRICS, *STUDY_METRICS) if name in table]
         naming = [
             name
             for figure in FIGURE_TITLES

@@ -16,6 +16,7 @@ from hiosc_jax.fitting.folds import fit_folds
 from hiosc_jax.fitting.held_out import HeldOutTime, held_out_times
 from hiosc_jax.fitting.planning import Run
 from hiosc_jax.fitting.rehearsal import fit_yardstick
+from hiosc_jax.fitting.roster import fit_roster
 from hiosc_jax.hierarchy import Tree
 from hiosc_jax.recognizer.core import WindowModel
 from hiosc_jax.recognizer.fitted import TrainingReport
@@ -97,11 +98,12 @@ def finish(
     if run.background:
         notes += observers.notes if observers else (_NO_BACKGROUND,)
 
-    model, yardstick, report = plain.final, None, TrainingReport(notes)
+    model, yardstick, roster, report = plain.final, None, None, TrainingReport(notes)
     if times and run.study is not None:
         calibrated = calibrate(plain, times, observers)
         model = calibrated.models.final
         yardstick = fit_yardstick(plain, times, run.study, run, calibrated.plain)
+        roster = fit_roster(calibrated)
         figures = held_out_figures(calibrated, run.study, run)
         suggested = observers.suggested_labels if observers else None
         report = TrainingReport(
@@ -115,7 +117,7 @@ def finish(
 
     fields = {field.name: getattr(model, field.name) for field in dataclasses.fields(model)}
     return Fit(
-        Recognizer(**fields, yardstick=yardstick, report=report),
+        Recognizer(**fields, yardstick=yardstick, roster=roster, report=report),
         {scorer: with_scorer(scorer) for scorer in run.config.compare},
         naming.log_probs,
         folds.training_accuracy,

@@ -13,7 +13,7 @@ from hiosc_jax.data.stretches import overlap_s
 from hiosc_jax.data.study import Study
 from hiosc_jax.fitting.planning import Run
 from hiosc_jax.recognizer.core import WindowModel
-from hiosc_jax.recognizer.passages import Passages, Stretches
+from hiosc_jax.recognizer.passages import Passages, Stretches, moment_spans
 from hiosc_jax.scoring.calibration import Calibration
 
 # More known time than makes this many moments is sampled, in passages of some windows' length.
@@ -88,16 +88,8 @@ def _with_subjects(table: pd.DataFrame, spans: pd.DataFrame, least_share: float)
 
 def moments_in(stretches: Stretches, spans: pd.DataFrame, **columns: np.ndarray) -> pd.DataFrame:
     """The `subject`, `score` and any other `columns` of the moments that lie in `spans`."""
-    names = np.array([name for name, _ in stretches], object)
-    table = pd.DataFrame(
-        {
-            "recording": names.repeat([len(moments.score) for _, moments in stretches]),
-            "start": np.concatenate([moments.start_s for _, moments in stretches]),
-            "end": np.concatenate([moments.end_s for _, moments in stretches]),
-            "score": np.concatenate([moments.score for _, moments in stretches]),
-            **columns,
-        }
-    )
+    scores = np.concatenate([moments.score for _, moments in stretches])
+    table = moment_spans(stretches).assign(score=scores, **columns)
     return _with_subjects(table, spans, 0.5)
 
 

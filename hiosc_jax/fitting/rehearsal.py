@@ -17,6 +17,7 @@ from hiosc_jax.fitting.held_out import HeldOutTime, moments_in, pooled
 from hiosc_jax.fitting.planning import Run
 from hiosc_jax.recognizer.adapting import as_examples, example_windows
 from hiosc_jax.recognizer.core import WindowModel
+from hiosc_jax.recognizer.wearer import Wearer
 from hiosc_jax.recognizer.yardstick import MATCHED_QUANTILES, Examples, Norms, Yardstick
 from hiosc_jax.scoring.calibration import Calibration, class_offsets
 from hiosc_jax.scoring.personal import Metric, Space
@@ -80,7 +81,7 @@ def _trials(
     if table.empty:
         return
     examples = as_examples(model, table, values, model.classes, space, mirror)
-    places, scores = space.place(evidence.features), model.assess_plainly(evidence).score
+    places, scores = space.place(evidence.features), model.assess(evidence, Wearer.rank).score
     labels, lengths_s = np.full(len(spans), -1), (spans["end"] - spans["start"]).to_numpy()
     for name, later_spans in later.groupby("activity"):
         labels[overlap_s(spans, later_spans) > 0.99 * lengths_s] = model.classes.index(str(name))

@@ -30,6 +30,7 @@ from hiosc_jax.recognizer.turning import find_turn
 from hiosc_jax.recognizer.wearer import Wearer
 from hiosc_jax.recognizer.yardstick import MATCHED_QUANTILES, Examples, Norms, Yardstick
 from hiosc_jax.scoring.personal import Metric, Space
+from hiosc_jax.study.recurring import Recurring
 
 logger = logging.getLogger(__name__)
 
@@ -86,7 +87,7 @@ def as_examples(
 ) -> Examples:
     """From `example_windows`."""
     copies = [model.evidence(worn(values, way)) for way in ways_of(mirror)]
-    ordinary = model.assess_plainly(copies[0])
+    ordinary = model.assess(copies[0], Wearer.rank)
     return Examples(
         np.stack([space.place(copy.features) for copy in copies], 1),
         pd.Index(classes).get_indexer(table["activity"]),
@@ -210,6 +211,15 @@ def _joined(earlier: Examples | None, examples: Examples) -> Examples:
 
 def with_examples(model: _Model, table: pd.DataFrame, values: np.ndarray) -> _Model:
     """`model`, adapted with the result of `example_windows`."""
+    if (study := model.study) is not None:
+        # Its classes come after the wearer's, and go by all the wearers' examples.
+        kept = ~table["activity"].isin(study.new_classes).to_numpy()
+        if not kept.all():
+            names = listed(table.loc[~kept, "activity"].unique())
+            logger.warning(f"Did not use the examples of {names}, which the study has taught.")
+        if not kept.any():
+            return model
+        return with_examples(model.without(Recurring), table[kept], values[kept]).revised(study)
     earlier, trained = model.wearer, len(model.trained_tree.classes)
     new = sorted(set(table["activity"]) - set(model.classes), key=natural_key)
     stick = earlier.yardstick if earlier else model.yardstick
@@ -278,7 +288,7 @@ def _with_wearer(model: _Model) -> _Model:
         places=np.empty((0, len(ways_of(stick.mirror)), stick.space.dimensions)),
         labels=np.empty(0, int),
         scores=np.empty(0),
-        probs=np.empty((0, len(model.classes))),
+        probs=np.empty((0, len(model.trained_tree.classes))),
         spans=np.empty((0, 2)),
     )
     return model.revised(Wearer(stick, examples))
@@ -315,4 +325,4 @@ def adapted(model: _Model, pieces: Iterable[Recording], background: Any = None) 
     if life is not None:
         ordinary = life_spans(life, result.classes, model.config.ignore)
         sources.append((life, ordinary, np.ones(len(ordinary), bool)))
-    return with_own_background(result, sources)
+    return with_own_background(_with_wearer(result), sources)

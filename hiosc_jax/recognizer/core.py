@@ -13,6 +13,7 @@ from ml_collections import ConfigDict
 from threadpoolctl import ThreadpoolController
 
 from hiosc_jax.data.channels import LARGEST_SAMPLE
+from hiosc_jax.data.recording import Recording
 from hiosc_jax.data.windows import WindowSpec
 from hiosc_jax.errors import InputError
 from hiosc_jax.hierarchy import Tree, stopping_nodes
@@ -20,6 +21,7 @@ from hiosc_jax.recognizer.evidence import Evidence
 from hiosc_jax.recognizer.folds import Detector, Fold, Voters
 from hiosc_jax.recognizer.profile import Profile
 from hiosc_jax.scoring.calibration import Calibration, check_false_alarm_rate
+from hiosc_jax.study.sampling import fingerprint
 from hiosc_jax.timeline.bouts import Judge
 from hiosc_jax.timeline.moments import Assessment, Rule, Scored
 from hiosc_jax.timeline.revision import Revision
@@ -99,6 +101,18 @@ class WindowModel:
         """With one more revision, or with this one in place of that of its kind."""
         revisions = [revision, *(one for one in self.revisions if one.kind != revision.kind)]
         return dataclasses.replace(self, revisions=tuple(sorted(revisions, key=lambda r: r.rank)))
+
+    def without(self, *kinds: type[Revision]) -> Self:
+        kept = tuple(one for one in self.revisions if not isinstance(one, kinds))
+        return dataclasses.replace(self, revisions=kept)
+
+    def for_wearer(self, subject: str | None, first: Recording | None = None) -> Self:
+        """The model as it judges one person, who may also be known by a recording's first piece."""
+        mark = "" if first is None else fingerprint(first.select(self.channels))
+        revisions = tuple(revision.for_wearer(subject, mark) for revision in self.revisions)
+        return (
+            self if revisions == self.revisions else dataclasses.replace(self, revisions=revisions)
+        )
 
     @property
     def committees(self) -> tuple[Committee, ...]:
@@ -202,17 +216,16 @@ class WindowModel:
 
     def evidence(self, windows: np.ndarray) -> Evidence:
         windows = windows.clip(-LARGEST_SAMPLE, LARGEST_SAMPLE)
+        for revision in self.revisions:
+            windows = revision.on_signal(windows)
         return Evidence.of_array(windows, self.channels, self.rate_hz)
 
-    def assess_plainly(self, evidence: Evidence) -> Assessment:
-        """By the recipe's voters and scorer alone."""
+    def assess(self, evidence: Evidence, below_rank: float = np.inf) -> Assessment:
+        """By the recipe's voters and scorer, and then the revisions of a lower rank."""
         probs = self.voters.probs(evidence, self.vote_weights)
         scores = self.detector.scores(self.folds, evidence, self.trained_tree, probs)
-        return Assessment.plain(scores, probs)
-
-    def assess(self, evidence: Evidence) -> Assessment:
-        found = self.assess_plainly(evidence)
-        for revision in self.revisions:
+        found = Assessment.plain(scores, probs)
+        for revision in (one for one in self.revisions if one.rank < below_rank):
             found = revision.on_windows(found, evidence.features)
         return found
 
@@ -248,5 +261,4 @@ class WindowModel:
 
     def describe_windows(self, windows: np.ndarray) -> np.ndarray:
         """`[batch, features]` in which alike movements lie close, for grouping unknowns."""
-        features = self.evidence(windows).features("rich")
-        return (features - self.profile.feature_mean) / self.profile.feature_scale
+        return self.profile.standardised(self.evidence(windows).features("rich"))

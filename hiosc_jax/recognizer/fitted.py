@@ -9,6 +9,9 @@ from hiosc_jax.background.learnt import Background
 from hiosc_jax.recognizer.core import WindowModel
 from hiosc_jax.recognizer.wearer import Wearer
 from hiosc_jax.recognizer.yardstick import Yardstick
+from hiosc_jax.study.excerpts import Roster
+from hiosc_jax.study.recurring import Recurring
+from hiosc_jax.study.shift import Shift
 
 
 class TrainingReport(NamedTuple):
@@ -29,9 +32,15 @@ class TrainingReport(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class FittedModel(WindowModel):
-    """The `yardstick` is what `adapt` needs of the training people, if they could show it."""
+    """A model, and what adapting it needs of the training people, if they could show it.
+
+    Attributes:
+      yardstick: For adapting to a wearer.
+      roster: For adapting to a study.
+    """
 
     yardstick: Yardstick | None
+    roster: Roster | None
     report: TrainingReport
 
     @property
@@ -53,3 +62,24 @@ class FittedModel(WindowModel):
     @property
     def wearer(self) -> Wearer | None:
         return self.revision(Wearer)
+
+    @property
+    def study(self) -> Recurring | None:
+        return self.revision(Recurring)
+
+    @property
+    def study_findings(self) -> tuple[str, ...]:
+        """How the study that it was adapted to differs from the training data, in sentences."""
+        return shift.findings if (shift := self.revision(Shift)) else ()
+
+    @property
+    def candidates(self) -> pd.DataFrame:
+        """What recurs in that study: `candidate, wearers, seconds, closest, activity`.
+
+        The last is the name that it was given, if any.
+        """
+        found = self.study.candidates if self.study else ()
+        rows = [(c.title, c.wearers, c.seconds, c.closest, c.activity) for c in found]
+        return pd.DataFrame(
+            rows, columns=["candidate", "wearers", "seconds", "closest", "activity"]
+        )

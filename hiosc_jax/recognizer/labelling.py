@@ -29,9 +29,10 @@ _FEW_WINDOWS = 32
 
 
 class _Cut(NamedTuple):
-    """Windows, how their signal was turned back, and the warnings that it has drawn."""
+    """Windows, the model as it judges their wearer, their signal's turn, and its warnings."""
 
     windows: Windows
+    model: WindowModel
     turn: str
     warnings: tuple[str, ...] = ()
 
@@ -41,7 +42,7 @@ def _without_small_blocks(cuts: Iterable[_Cut]) -> Iterator[_Cut]:
     held = None
     for cut in cuts:
         if held and len(cut.windows.start_s) < _FEW_WINDOWS and cut.turn == held.turn:
-            held = _Cut(Windows.join([held.windows, cut.windows]), cut.turn)
+            held = cut._replace(windows=Windows.join([held.windows, cut.windows]))
             continue
         if held:
             yield held
@@ -58,8 +59,8 @@ class _Assessed(NamedTuple):
     verdicts: Verdicts | None
 
 
-def _assessed(model: WindowModel, cut: _Cut, threads: int = THREADS) -> _Assessed:
-    windows, valid = cut.windows, cut.windows.valid
+def _assessed(cut: _Cut, threads: int = THREADS) -> _Assessed:
+    model, windows, valid = cut.model, cut.windows, cut.windows.valid
     if not valid.any():
         return _Assessed(cut, Scored.none(len(model.classes)), None)
     assessment, listed = model.assess_windows(windows.values[valid], threads), windows.listed[valid]
@@ -93,7 +94,7 @@ class Chain:
         self._model, self._judge, self._dense = model, model.judge(false_alarm_rate), bouts
         self.monitor = InputMonitor(model.profile, model.channels, model.rate_hz, quiet)
         self._conditioner = Conditioner(model, self.monitor, turn, live=live, wear_log=wear_log)
-        self._live, self._turn = live, ""
+        self._live, self._turn, self._for_wearer = live, "", model
         self._cutter: WindowCutter | None = None
         self._finders: tuple[MomentFinder, BoutFinder] | None = None
 
@@ -103,7 +104,7 @@ class Chain:
         if self._live:
             yield from self._decided(cuts)
             return
-        assess = functools.partial(_assessed, self._model, threads=1)
+        assess = functools.partial(_assessed, threads=1)
         with single_threaded_blas():
             yield from map(self._decide, map_ahead(assess, cuts, THREADS))
 
@@ -132,7 +133,7 @@ class Chain:
     def _cuts(self, piece: Recording, next_time_s: float | None = None) -> Iterator[_Cut]:
         if self._cutter is None:
             self._cutter = WindowCutter(self._model.spec, self._model.channels, self._dense)
-            self._turn = ""
+            self._turn, self._for_wearer = "", self._model.for_wearer(piece.subject, piece)
         parts = self._conditioner.push(piece)
         return self._checked(self._windows(self._cutter, parts, piece, next_time_s))
 
@@ -156,17 +157,18 @@ class Chain:
             self._turn = turn
             is_latest = piece is not None and np.array_equal(part.time_s[-1:], piece.time_s[-1:])
             for windows in cutter.push(part, next_time_s if is_latest else None):
-                yield _Cut(windows, turn)
+                yield _Cut(windows, self._for_wearer, turn)
 
     def _last_windows(self, cutter: WindowCutter) -> Iterator[_Cut]:
         yield from self._windows(cutter, self._conditioner.finish())
         for windows in cutter.finish():
-            yield _Cut(windows, self._turn)
+            yield _Cut(windows, self._for_wearer, self._turn)
 
-    def _bouts(self, windows: Windows, scored: Scored) -> tuple[Scored, pd.DataFrame | None]:
+    def _bouts(self, cut: _Cut, scored: Scored) -> tuple[Scored, pd.DataFrame | None]:
         """The moments that are now final, and the bouts that have ended."""
+        windows = cut.windows
         moment_finder, bout_finder = self._finders or (
-            MomentFinder(self._model.rule, len(self._model.classes)),
+            MomentFinder(cut.model.rule, len(self._model.classes)),
             BoutFinder(self._judge, windows.recording, windows.start_time),
         )
         is_last = windows.settled_s == np.inf
@@ -175,14 +177,12 @@ class Chain:
         return moments, bout_finder.push(moments, moment_finder.done_s)
 
     def _decided(self, cuts: Iterable[_Cut]) -> Iterator[Decisions]:
-        return (self._decide(_assessed(self._model, cut)) for cut in cuts)
+        return (self._decide(_assessed(cut)) for cut in cuts)
 
     def _decide(self, assessed: _Assessed) -> Decisions:
         cut, scored, verdicts = assessed
         windows = cut.windows
-        moments, bouts = (
-            self._bouts(windows, scored) if self._dense else (scored.take(slice(0)), None)
-        )
+        moments, bouts = self._bouts(cut, scored) if self._dense else (scored.take(slice(0)), None)
         return Decisions(
             timeline=timeline_rows(
                 windows, verdicts, self._model.tree, self._judge.false_alarm_rate

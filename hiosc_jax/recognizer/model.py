@@ -16,13 +16,17 @@ from hiosc_jax.data.window_set import no_windows_message
 from hiosc_jax.errors import InputError
 from hiosc_jax.files import PathLike
 from hiosc_jax.inputs.sources import read_pieces
+from hiosc_jax.paths import as_path
 from hiosc_jax.recognizer import storage
 from hiosc_jax.recognizer.adapting import adapted
 from hiosc_jax.recognizer.core import SHORTEST_SHARE
 from hiosc_jax.recognizer.fitted import FittedModel
 from hiosc_jax.recognizer.labelling import Chain
 from hiosc_jax.recognizer.stream import Stream
+from hiosc_jax.recognizer.study_adapting import adapted_to_study, sampled
+from hiosc_jax.recognizer.study_naming import Names, with_names
 from hiosc_jax.recognizer.wearer import Wearer
+from hiosc_jax.study.recurring import Recurring
 from hiosc_jax.timeline.bouts import join_bouts
 from hiosc_jax.timeline.table import Decisions, join_timelines
 from hiosc_jax.training.inference import joint_outputs
@@ -33,6 +37,12 @@ class Embeddings(NamedTuple):
 
     embedding: np.ndarray
     logits: np.ndarray
+
+
+def _study_text(study: Recurring, findings: tuple[str, ...]) -> str:
+    count, named = len(study.candidates), sum(bool(c.activity) for c in study.candidates)
+    text = f"{study.study_size} wearers and {count} candidate{'s' * (count != 1)}"
+    return " ".join([f"{text}, {named} named." if named else f"{text}.", *findings])
 
 
 class Recognizer(FittedModel):
@@ -89,13 +99,17 @@ class Recognizer(FittedModel):
         false_alarm_rate: float | None = None,
         turn: str | None = None,
         bouts: bool = False,
+        subject: str | None = None,
     ) -> Stream:
         """A live labeller: push samples in, and get each window as it closes, or else `bouts`.
 
         `rate_hz` is the rate of samples pushed without times; by default the training data's.
+        `subject` tells a study's model who the wearer is, if they were in that study.
         """
         rate = self.checked_rate(false_alarm_rate)
-        return Stream(self, rate_hz or self.profile.rate_hz, rate, turn, bouts)
+        return Stream(
+            self, rate_hz or self.profile.rate_hz, rate, turn, bouts, subject and str(subject)
+        )
 
     def adapt(self, recordings: Any, *, background: Any = None) -> "Recognizer":
         """A new model, fitted to the wearer of a few labelled recordings; this one is unchanged.
@@ -109,6 +123,40 @@ class Recognizer(FittedModel):
             is, and else `auto`.
         """
         return adapted(self, read_pieces(recordings), background)
+
+    def adapt_to_study(
+        self,
+        recordings: Any,
+        *,
+        workdir: PathLike | None = None,
+        progress: bool = True,
+        **read_options: Any,
+    ) -> "Recognizer":
+        """A new model, fitted to many wearers' recordings, which need no labels.
+
+        It undoes a difference in device, and flags the activities that recur among the wearers and
+        were never taught. Its `candidates` lists those, and `study_findings` the differences.
+
+        Args:
+          recordings: What `read` returns, or anything that it takes. Three or more people must be
+            named as their `subject`.
+          workdir: A folder for the wearers' samples. The same call resumes from it.
+          progress: Whether to show progress bars.
+          **read_options: As for `read`.
+        """
+        folder = None if workdir is None else as_path(workdir)
+        with sampled(self, recordings, folder, progress, read_options) as sample:
+            return adapted_to_study(self, sample, progress)[0]
+
+    def name_candidates(self, names: Names) -> "Recognizer":
+        """A new model, in which some of a study's `candidates` have names. Nothing is trained.
+
+        Args:
+          names: By number or title, as in `{1: "rowing", "candidate 2": "null"}`; or the label file
+            that the study's page downloads. A new name becomes a class, a known activity's takes
+            the candidate in, `null` makes it background, and "" takes a name away.
+        """
+        return with_names(self, names)
 
     def with_wear(
         self,
@@ -186,6 +234,7 @@ class Recognizer(FittedModel):
             "windows": windows,
             "networks": str(sum(len(committee.members) for committee in self.committees)),
             "scorer": self.config.scorer,
+            **({"study": _study_text(self.study, self.study_findings)} if self.study else {}),
             **({"adapted to": self._examples_text(self.wearer)} if self.wearer else {}),
             "false-alarm rate": f"{self.false_alarm_rate:g}{alarms}",
             **({"notes": " ".join(self.notes)} if self.notes else {}),

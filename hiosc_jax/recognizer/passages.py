@@ -54,6 +54,18 @@ class Passages:
         return bouts_in(self.moments(model), model)
 
 
+def moment_spans(stretches: Stretches) -> pd.DataFrame:
+    """`recording, start, end` of every moment."""
+    names = np.array([name for name, _ in stretches], object)
+    return pd.DataFrame(
+        {
+            "recording": names.repeat([len(moments.score) for _, moments in stretches]),
+            "start": np.concatenate([moments.start_s for _, moments in stretches]),
+            "end": np.concatenate([moments.end_s for _, moments in stretches]),
+        }
+    )
+
+
 def bouts_in(stretches: Stretches, model: WindowModel) -> pd.DataFrame:
     """The bouts of `Passages.stretches`, at the model's own false-alarm rate."""
     judge, by_recording = model.judge(model.false_alarm_rate), dict[str, list[Scored]]()

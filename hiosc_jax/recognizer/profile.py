@@ -87,6 +87,9 @@ class Profile:
             feature_scale=usable_spread(features).tolist(),
         )
 
+    def standardised(self, rich: np.ndarray) -> np.ndarray:
+        return (rich - self.feature_mean) / self.feature_scale
+
 
 class InputMonitor:
     """Compares input with a profile, and warns once of each difference.

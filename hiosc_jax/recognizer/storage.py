@@ -45,6 +45,9 @@ from hiosc_jax.scoring.calibration import Calibration, Scale
 from hiosc_jax.scoring.classifiers import CLASSIFIERS
 from hiosc_jax.scoring.own import detector_from
 from hiosc_jax.scoring.whitening import Projection
+from hiosc_jax.study.excerpts import Roster
+from hiosc_jax.study.recurring import Recurring
+from hiosc_jax.study.shift import Shift
 from hiosc_jax.timeline.revision import Revision, Stored
 from hiosc_jax.training.checkpoints import load_arrays, save_arrays
 from hiosc_jax.training.inference import Committee
@@ -54,7 +57,9 @@ _Model = TypeVar("_Model", bound=FittedModel)
 FORMAT_VERSION = 4
 _MANIFEST, _CHECKPOINT, _ARRAYS = "model.json", "checkpoint", "scorers.npz"
 SUGGESTIONS = "suggested_labels.csv"
-_REVISIONS: tuple[type[Revision], ...] = (Wearer, Background, OwnBackground)
+# Beside a study's model, which does not depend on them.
+STUDY_PAGE, STUDY_TABLE = "study.html", "candidates.csv"
+_REVISIONS: tuple[type[Revision], ...] = (Shift, Wearer, Background, OwnBackground, Recurring)
 _REMEDY = "Restore it from a copy, or train it again."
 
 
@@ -150,6 +155,7 @@ def _arrays(model: FittedModel) -> dict[str, Any]:
         "moment_scores": model.moment_calibration.scores,
         "classifier": {} if classifier is None else classifier._asdict(),
         "yardstick": {} if model.yardstick is None else model.yardstick.arrays(),
+        "roster": {} if model.roster is None else model.roster.arrays(),
         "revisions": {revision.kind: revision.stored().arrays for revision in model.revisions},
     }
     if model.config.encoder.name == OWN:
@@ -172,7 +178,7 @@ def save(model: FittedModel, folder: PathLike, overwrite: bool) -> None:
         for fold, committee in enumerate(model.committees)
         for n, member in enumerate(committee.members)
     }
-    with atomic_folder(path, replaces=[_CHECKPOINT, SUGGESTIONS]) as scratch:
+    with atomic_folder(path, replaces=[_CHECKPOINT, SUGGESTIONS, STUDY_PAGE]) as scratch:
         if weights:
             save_arrays(scratch / _CHECKPOINT, unflatten_dict(flatten_dict(weights)))
         np.savez(scratch / _ARRAYS, **flatten_dict(_arrays(model), sep="/"))
@@ -345,6 +351,7 @@ def _restore(kind: type[_Model], path: Path, handed: dict[str, Any]) -> _Model:
         moment_calibration=Calibration(arrays["moment_scores"]),
         revisions=tuple(_revisions(manifest, arrays)),
         yardstick=Yardstick.of_arrays(arrays["yardstick"]) if "yardstick" in arrays else None,
+        roster=Roster.of_arrays(arrays["roster"]) if "roster" in arrays else None,
         report=_report(manifest),
     )
     if "probe" in arrays and not _gives(model, arrays["probe"]):

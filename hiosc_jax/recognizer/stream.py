@@ -26,12 +26,13 @@ class Stream:
         false_alarm_rate: float,
         turn: str | None,
         bouts: bool,
+        subject: str | None = None,
     ) -> None:
         if not 0 < rate_hz < np.inf:
             raise InputError(f"rate_hz is {rate_hz}, but must be above 0.")
         self._model, self._rate_hz, self._gives_bouts = model, rate_hz, bouts
         self._chain = Chain(model, false_alarm_rate, turn, bouts=bouts, live=True)
-        self._samples = 0
+        self._samples, self._subject = 0, subject
         self._origin_s: float | None = None
         self._join = join_bouts if bouts else join_timelines
         self._nothing = self._join([])
@@ -70,7 +71,7 @@ class Stream:
             times = np.atleast_1d(np.asarray(time_s, np.float64))
             origin_s = float(times[0]) if origin_s is None and len(times) else origin_s
             times = times - (origin_s or 0)
-        piece = Recording(_NAME, times, values, self._model.channels)
+        piece = Recording(_NAME, times, values, self._model.channels, subject=self._subject)
         rows = self._rows(self._chain.push(piece, next_time_s))
         self._samples, self._origin_s = self._samples + len(values), origin_s
         return rows

@@ -9,9 +9,12 @@ The rule:
    if that one rotation makes most windows look known, and as several different activities.
 4. Once there are several turns to choose from, each stretch of time takes the one under which it
    is least odd. A change costs something, so that it takes a lasting difference.
+5. A model that is adapted to a wearer notices a strap that sits a little otherwise. So it
+   also takes a slight tilt under which a whole block looks known, even one of a single activity.
 """
 
 import dataclasses
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -19,8 +22,10 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from hiosc_jax.data.channels import sensors_of
+from hiosc_jax.data.splits import spread_evenly
 from hiosc_jax.data.wearing import SQUARE_TURNS, turn_matrix, turn_text, turnable_devices
 from hiosc_jax.recognizer.core import WindowModel
+from hiosc_jax.scoring.scaling import unit_rows
 
 TURN_MODES = ("auto", "warn", "off")
 
@@ -50,6 +55,12 @@ class _Settings:
       monotonous: Windows whose levels and sizes differ by less, in SI units, are all the same.
       change_cost: Of going from one turn to another, in oddness times window lengths. A part at the
         end of a recording must then last about two windows, and one within it four.
+      tilt_windows: A tilt is judged on so many windows.
+      doubtful_p_value: It is looked for if over `doubtful_share` of a block is under this.
+      tilts_deg: It is first tried at these angles, about each of 26 axes.
+      tilt_steps_deg: It is then refined by a step of each of these sizes.
+      most_tilt_deg: More is no longer the same way to wear the device.
+      least_tilt_gain: How much less odd it must make the windows.
     """
 
     sample_windows: int = 48
@@ -71,6 +82,13 @@ class _Settings:
     moving_m_s2: float = 0.5
     monotonous: float = 0.1
     change_cost: float = 3.0
+    tilt_windows: int = 32
+    doubtful_p_value: float = 0.1
+    doubtful_share: float = 0.15
+    tilts_deg: tuple[float, ...] = (18, 36)
+    tilt_steps_deg: tuple[float, ...] = (12, 6, 3)
+    most_tilt_deg: float = 50
+    least_tilt_gain: float = 0.1
 
 
 _SETTINGS = _Settings()
@@ -83,11 +101,6 @@ class Finding(NamedTuple):
     strong: bool
 
 
-def _spread_out(windows: np.ndarray, most: int) -> np.ndarray:
-    count = min(most, len(windows))
-    return windows[(2 * np.arange(count) + 1) * len(windows) // (2 * count)]
-
-
 def oddness(model: WindowModel, windows: np.ndarray, matrices: np.ndarray) -> np.ndarray:
     """`[matrices, windows]`, for `[windows, time, channels]` under each of the turns."""
     turned = (windows[None] @ matrices[:, None]).reshape(-1, *windows.shape[1:])
@@ -96,8 +109,21 @@ def oddness(model: WindowModel, windows: np.ndarray, matrices: np.ndarray) -> np
     return np.arcsinh((scores - np.median(known.scores)) / known.spread)
 
 
-def _mean_oddness(model: WindowModel, windows: np.ndarray, matrix: np.ndarray) -> float:
+def mean_oddness(model: WindowModel, windows: np.ndarray, matrix: np.ndarray) -> float:
     return float(oddness(model, windows, matrix[None]).mean())
+
+
+def best_of(
+    model: WindowModel,
+    windows: np.ndarray,
+    options: np.ndarray,
+    screening_windows: int = _SETTINGS.screening_windows,
+) -> np.ndarray:
+    """Whichever of some matrices leaves the windows least odd. The first wins a tie."""
+    if len(options) > 2 * _SETTINGS.finalists and len(windows) > screening_windows:
+        rough = oddness(model, spread_evenly(windows, screening_windows), options).mean(1)
+        options = options[np.union1d([0], np.argsort(rough)[: _SETTINGS.finalists])]
+    return options[oddness(model, windows, options).mean(1).argmin()]
 
 
 def _best(
@@ -108,18 +134,15 @@ def _best(
     devices: list[str] | None,
 ) -> np.ndarray:
     """`matrix`, followed by whichever of `rotations` helps most. The first must be no turn."""
-    options = np.stack([matrix @ turn_matrix(model.channels, r, devices) for r in rotations])
-    if len(options) > 2 * _SETTINGS.finalists and len(windows) > _SETTINGS.screening_windows:
-        rough = oddness(model, _spread_out(windows, _SETTINGS.screening_windows), options).mean(1)
-        options = options[np.union1d([0], np.argsort(rough)[: _SETTINGS.finalists])]
-    return options[oddness(model, windows, options).mean(1).argmin()]
+    options = [matrix @ turn_matrix(model.channels, r, devices) for r in rotations]
+    return best_of(model, windows, np.stack(options))
 
 
 def _best_square_turn(model: WindowModel, windows: np.ndarray) -> np.ndarray:
     """Of every device alike, and if that does not do, of each by itself."""
     devices, unturned = list(turnable_devices(model.channels)), np.eye(len(model.channels))
     matrix = _best(model, windows, unturned.astype(np.float32), SQUARE_TURNS, None)
-    if len(devices) > 1 and _mean_oddness(model, windows, matrix) >= _SETTINGS.least_weak_gain:
+    if len(devices) > 1 and mean_oddness(model, windows, matrix) >= _SETTINGS.least_weak_gain:
         for device in devices:
             matrix = _best(model, windows, matrix, SQUARE_TURNS, [device])
     return matrix
@@ -128,6 +151,22 @@ def _best_square_turn(model: WindowModel, windows: np.ndarray) -> np.ndarray:
 def _nudges(step_deg: float) -> np.ndarray:
     axes = np.concatenate([np.zeros((1, 3)), np.eye(3), -np.eye(3)])
     return Rotation.from_rotvec(step_deg * axes, degrees=True).as_matrix()
+
+
+def nudged(
+    model: WindowModel,
+    windows: np.ndarray,
+    matrix: np.ndarray,
+    steps_deg: Sequence[float],
+    devices: list[str] | None = None,
+) -> np.ndarray:
+    """`matrix`, after a few steps of each size about whichever axis helps most."""
+    for step_deg in steps_deg:
+        for _ in range(_SETTINGS.most_nudges):
+            earlier, matrix = matrix, _best(model, windows, matrix, _nudges(step_deg), devices)
+            if np.array_equal(earlier, matrix):
+                break
+    return matrix
 
 
 def _refined(model: WindowModel, windows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
@@ -140,12 +179,9 @@ def _refined(model: WindowModel, windows: np.ndarray, matrix: np.ndarray) -> np.
     ]
     for step_deg in _SETTINGS.fine_steps_deg if turned else ():
         is_fine = step_deg < _SETTINGS.usual_slip_deg
-        if is_fine and _mean_oddness(model, windows, matrix) < 2 * _SETTINGS.ordinary:
+        if is_fine and mean_oddness(model, windows, matrix) < 2 * _SETTINGS.ordinary:
             break
-        for _ in range(_SETTINGS.most_nudges):
-            earlier, matrix = matrix, _best(model, windows, matrix, _nudges(step_deg), turned)
-            if np.array_equal(earlier, matrix):
-                break
+        matrix = nudged(model, windows, matrix, [step_deg], turned)
     return matrix
 
 
@@ -166,11 +202,11 @@ def _activities_needed(model: WindowModel) -> int:
 
 def find_turn(model: WindowModel, windows: np.ndarray, current: np.ndarray) -> Finding | None:
     """Looks for a better turn than `current` for `[n, time, channels]`, in order of time."""
-    windows = _spread_out(windows, _SETTINGS.sample_windows)
+    windows = spread_evenly(windows, _SETTINGS.sample_windows)
     levels_and_sizes = np.hstack([windows.mean(1, float), windows.std(1, float)])
     if levels_and_sizes.std(0).max() < _SETTINGS.monotonous:
-        windows = _spread_out(windows, 5)  # More of the same would tell nothing.
-    before = _mean_oddness(model, windows, current)
+        windows = spread_evenly(windows, 5)  # More of the same would tell nothing.
+    before = mean_oddness(model, windows, current)
     if not turnable_devices(model.channels) or before < _SETTINGS.ordinary:
         return None
     matrix = _best_square_turn(model, windows)
@@ -183,10 +219,47 @@ def find_turn(model: WindowModel, windows: np.ndarray, current: np.ndarray) -> F
     known = verdicts.p_value > _SETTINGS.known_p_value
     sure = known & (verdicts.probs.max(1) >= _SETTINGS.sure)
     strong = _activities_explained(model, windows, sure, verdicts.probs.argmax(1)) >= needed
-    gain = before - _mean_oddness(model, windows, matrix)
+    gain = before - mean_oddness(model, windows, matrix)
     if gain < (_SETTINGS.least_gain if strong else _SETTINGS.least_weak_gain):
         return None
     return Finding(matrix, strong) if known.mean() >= _SETTINGS.least_known_share else None
+
+
+def _tilted(
+    model: WindowModel, windows: np.ndarray, current: np.ndarray, device: str
+) -> np.ndarray:
+    """`current`, followed by the slight tilt of one device that helps most."""
+
+    def best(vectors: np.ndarray) -> np.ndarray:
+        vectors = vectors[np.linalg.norm(vectors, axis=1) <= _SETTINGS.most_tilt_deg]
+        rotations = Rotation.from_rotvec(vectors, degrees=True).as_matrix()
+        options = np.stack([current @ turn_matrix(model.channels, r, [device]) for r in rotations])
+        chosen = best_of(model, windows, options)
+        return vectors[np.abs(options - chosen).sum((1, 2)).argmin()]
+
+    axes = unit_rows(np.array(list(itertools.product((0.0, 1.0, -1.0), repeat=3))))
+    vector = best(np.concatenate([axes[:1], *(angle * axes[1:] for angle in _SETTINGS.tilts_deg)]))
+    for step_deg in _SETTINGS.tilt_steps_deg:
+        vector = best(vector + step_deg * axes)
+    rotation = Rotation.from_rotvec(vector, degrees=True).as_matrix()
+    return current @ turn_matrix(model.channels, rotation, [device])
+
+
+def find_tilt(model: WindowModel, windows: np.ndarray, current: np.ndarray) -> Finding | None:
+    """A slight tilt beyond `current` that `[n, time, channels]` need, to look known."""
+
+    def p_values(matrix: np.ndarray) -> np.ndarray:
+        return model.moment_calibration.p_values(model.assess_windows(windows @ matrix).score)
+
+    if (p_values(current) <= _SETTINGS.doubtful_p_value).mean() <= _SETTINGS.doubtful_share:
+        return None
+    windows, matrix = spread_evenly(windows, _SETTINGS.tilt_windows), current
+    for device in turnable_devices(model.channels):
+        matrix = _tilted(model, windows, matrix, device)
+    before, after = oddness(model, windows, np.stack([current, matrix])).mean(1)
+    known_share = (p_values(matrix) > _SETTINGS.known_p_value).mean()
+    helps = before - after >= _SETTINGS.least_tilt_gain
+    return Finding(matrix, True) if helps and known_share >= _SETTINGS.least_known_share else None
 
 
 def cheapest_path(costs: np.ndarray, change_cost: float, start: int | None = None) -> np.ndarray:
@@ -250,6 +323,8 @@ def find_turn_in_block(
     whole = None
     if known_oddness[0].mean() >= _SETTINGS.ordinary:
         whole = find_turn(model, windows, known[0])
+    if not (whole and whole.strong) and any(one.follows_tilt for one in model.revisions):
+        whole = find_tilt(model, windows, known[known_oddness.mean(1).argmin()]) or whole
     odd = windows[_densest(known_oddness.min(0) > _SETTINGS.unexplained)]
     if (whole and whole.strong) or not 2 * _activities_needed(model) <= len(odd) < len(windows):
         return whole

@@ -29,7 +29,7 @@ _LEAD_QUANTILE = 0.9
 _LIKENESS = 0.3
 # Examples with an ordinary score this many standard deviations up are as good as a new activity.
 _ALIEN = 4.0
-_FACTS = ("new_classes", "beside", "calibrated", "spares_twins")
+_FACTS = ("new_classes", "beside", "calibrated", "spares_twins", "follows_tilt")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -51,6 +51,7 @@ class Wearer(Revision):
     beside: tuple[int, ...] = ()
     calibrated: bool = True
     spares_twins: bool = True
+    follows_tilt: bool = True
 
     def grown(self, tree: Tree) -> Tree:
         for name, beside in zip(self.new_classes, self.beside, strict=True):
@@ -131,4 +132,5 @@ class Wearer(Revision):
             tuple(facts["beside"]),
             facts["calibrated"],
             facts["spares_twins"],
+            facts.get("follows_tilt", False),
         )

@@ -8,6 +8,7 @@ from .evaluation_plots import plot_score_densities as plot_score_densities
 from .evaluation_plots import plot_stopping_curve as plot_stopping_curve
 from .naming_page import write_labelling as write_labelling
 from .prediction import write_prediction as write_prediction
+from .study_page import write_study as write_study
 from .timeline_plots import plot_activity_time as plot_activity_time
 from .timeline_plots import plot_timeline as plot_timeline
 from .tree_plot import plot_tree as plot_tree

@@ -9,10 +9,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import jax
+import numpy as np
 from tqdm.auto import tqdm
 
 import hiosc_jax
-from hiosc_jax.background.own import OwnBackground
 from hiosc_jax.data.recording import Recording
 from hiosc_jax.errors import InputError, check_choice, listed
 from hiosc_jax.files import PathLike, check_writable_folder
@@ -43,13 +44,14 @@ def _hash(*things: object) -> str:
 
 
 def _model_hash(model: Recognizer) -> str:
-    """Its held-out scores follow from all that was fitted, and its text names any examples."""
-    examples = model.wearer and model.wearer.examples.places.tobytes()
-    background = (own := model.revision(OwnBackground)) and own.places.tobytes()
+    """Its held-out scores follow from all that training fitted, and adapting adds revisions."""
+    stored = [revision.stored() for revision in model.revisions]
+    arrays = [
+        np.asarray(array).tobytes() for one in stored for array in jax.tree.leaves(one.arrays)
+    ]
     settings = json.dumps(model.config.to_dict(), sort_keys=True, default=lambda _: "")
-    return _hash(
-        repr(model), settings, model.window_calibration.scores.tobytes(), examples, background
-    )
+    scores = model.window_calibration.scores.tobytes()
+    return _hash(repr(model), settings, scores, [one.facts for one in stored], arrays)
 
 
 def _folder_names(jobs: Sequence[Job]) -> list[str]:

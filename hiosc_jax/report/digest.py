@@ -22,6 +22,7 @@ from hiosc_jax.timeline.discovery import Candidate, WindowSample, candidates_in_
 from hiosc_jax.timeline.moments import Scored
 from hiosc_jax.timeline.smoothing import find_bouts
 from hiosc_jax.timeline.table import Decisions, echo_rows, join_timelines
+from hiosc_jax.timeline.unusual import UnusualWearer, unusual_wearers, without_own_ways
 
 logger = logging.getLogger(__name__)
 
@@ -41,6 +42,8 @@ class Digest:
       calendars: For each recording that has dates.
       days: The rows of `days.csv`.
       examples: Some windows' signal, by their row of the timeline; each candidate's is there.
+      subjects: Whose each recording is; empty if it does not say.
+      unusual: The wearers who are unlike the training people.
     """
 
     timeline: pd.DataFrame
@@ -58,6 +61,8 @@ class Digest:
     gravity_fits: dict[str, list[GravityFit]]
     calendars: dict[str, Calendar]
     days: pd.DataFrame
+    subjects: dict[str, str]
+    unusual: list[UnusualWearer]
 
 
 class _WaitingWindows:
@@ -169,6 +174,8 @@ def digest_of(
         features = model.describe_windows(np.stack(list(examples.values())))
         candidates = candidates_in_bouts(bouts, timeline, features, list(examples))
     labels, not_worn = log.table(), wear.not_worn()
+    subjects = dict(zip(labels["recording"], labels["subject"], strict=True))
+    unusual = unusual_wearers(bouts, subjects, model.window_s)
     days = day_table(bouts, not_worn, calendars, log.ends_s, model.classes)
     for warning in _day_warnings(calendars, days):
         logger.warning(warning)
@@ -183,10 +190,12 @@ def digest_of(
         turns={name: list(texts) for name, texts in turns.items()},
         warnings=warnings,
         tiles=tiles,
-        candidates=candidates,
+        candidates=without_own_ways(candidates, unusual),
         examples=examples,
         not_worn=not_worn,
         gravity_fits=wear.fits,
         calendars=calendars,
         days=days,
+        subjects=subjects,
+        unusual=unusual,
     )

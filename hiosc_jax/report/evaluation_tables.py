@@ -68,6 +68,11 @@ _ADAPTING_TITLES = {
     "taught_alone_named": "The unknown, taught alone, named",
     "others_loss_alone": "What the others lose by that",
 }
+_STUDY_TITLES = {
+    **_TIME_TITLES,
+    "time_precision": "Precision",
+    "worst_false_alarm_rate": "The worst wearer's known time flagged",
+}
 _LATEX = {
     **{letter: f"\\{letter}" for letter in "&%$#_{}"},
     **{letter: f"{{{letter}}}" for letter in "[]*"},  # After `\\`, they would be its options.
@@ -239,6 +244,32 @@ def _adapting(results: pd.DataFrame) -> ResultTable | None:
     return ResultTable("Adapting to a wearer", caption, ["Figure", *columns], rows)
 
 
+def _studying(results: pd.DataFrame) -> ResultTable | None:
+    if "candidates" not in results:
+        return None
+    after, run = results.dropna(subset="candidates"), ["config", "unknown", "fold", "seed"]
+    before = unadapted(results).dropna(subset="judged_on").drop(columns="worst_false_alarm_rate")
+    worst = after.set_index(run)["unadapted_worst_false_alarm_rate"].rename(
+        "worst_false_alarm_rate"
+    )
+    before = before.join(worst, run, how="inner")
+    titles = {name: title for name, title in _STUDY_TITLES.items() if after[name].notna().any()}
+    columns = {}
+    for config in after.config.unique():
+        prefix = f"{config}, " if after.config.nunique() > 1 else ""
+        for when, rows in (("Before", before), ("After", after)):
+            folds = rows[rows.config == config].groupby("fold")[list(titles)].mean()
+            columns[prefix + when] = [_over_folds(folds[name]) for name in titles]
+    caption = (
+        "Each fold's test people are the study, so these figures use their signal, though not "
+        "their labels. Mean ± standard deviation over subject folds."
+    )
+    cells = [
+        (title, list(row)) for title, *row in zip(titles.values(), *columns.values(), strict=True)
+    ]
+    return ResultTable("Adapting to the study", caption, ["Figure", *columns], cells)
+
+
 def _significance(results: pd.DataFrame, metric: str, names: pd.Series) -> ResultTable | None:
     comparison = compare_scorers(results, metric)
     others = comparison[comparison.pairs >= 2]
@@ -271,7 +302,7 @@ def _by_class(results: pd.DataFrame) -> ResultTable:
 
 def evaluation_tables(results: pd.DataFrame) -> list[ResultTable]:
     """The main table first."""
-    adapting, results = _adapting(results), unadapted(results)
+    adapting, studying, results = _adapting(results), _studying(results), unadapted(results)
     names = with_method(results[METHOD].drop_duplicates()).set_index(METHOD).method
     metric = main_metric(results)
     tables = [
@@ -279,6 +310,7 @@ def evaluation_tables(results: pd.DataFrame) -> list[ResultTable]:
         _by_time(results, names, "Names", _NAMING_TITLES, _NAMING_CAPTION),
         *_naming_by_activity(results),
         adapting,
+        studying,
         _by_unknown(results, metric, names),
         _all_metrics(results, names),
         _significance(results, metric, names),

@@ -85,6 +85,7 @@ def _merged_summary(parts: Sequence[CohortPart]) -> dict[str, Any]:
             for part in parts
             for candidate in part.summary["candidates"]
         ],
+        "unusual_wearers": [one for summary in summaries for one in summary["unusual_wearers"]],
         "against_labels": _against_labels(
             [summary["against_labels"] for summary in summaries if summary["against_labels"]]
         ),

@@ -2,7 +2,6 @@
 
 import base64
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +14,6 @@ from hiosc_jax.files import (
     atomic_folder,
     check_writable_folder,
     file_sha256,
-    set_aside,
     write_csv,
 )
 from hiosc_jax.grouping.groups import Grouping, check_group_count, group_study, study_to_group
@@ -23,7 +21,7 @@ from hiosc_jax.paths import absolute
 from hiosc_jax.report import style
 from hiosc_jax.report.tiles import Tiles
 from hiosc_jax.report.viewer import clock_of
-from hiosc_jax.report.workbench import Command, workbench_data
+from hiosc_jax.report.workbench import Command, keep_edits, workbench_data
 
 if TYPE_CHECKING:
     from hiosc_jax.recognizer.model import Recognizer
@@ -97,20 +95,13 @@ def _page(
     codes = np.round(places * 127 / (np.abs(places).max() or 1)).astype(np.int8)
     data |= {
         "trains": True,
+        "for_everyone": True,
         "has_model": model is not None,
         "least_s": _SHORTEST_LABEL_S,
         "places": base64.b64encode(codes.tobytes()).decode(),
         "table_sha256": sha256,
     }
     return render_page("label.html", workbench=data)
-
-
-def _is_edited(folder: Path) -> bool:
-    """Whether the table is other than the page beside it knows it."""
-    if not (folder / TABLE).is_file():
-        return False
-    page = (folder / PAGE).read_bytes() if (folder / PAGE).is_file() else b""
-    return file_sha256(folder / TABLE).hex().encode() not in page
 
 
 def write_labelling(
@@ -141,6 +132,5 @@ def write_labelling(
         write_csv(folder / TABLE, table)
         page = _page(study, grouping, model, command, file_sha256(folder / TABLE).hex())
         (folder / PAGE).write_text(page, encoding="utf-8")
-        if _is_edited(path):
-            set_aside(path / TABLE)
+        keep_edits(path / TABLE, path / PAGE)
     return table

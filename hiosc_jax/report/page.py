@@ -31,6 +31,7 @@ def render_page(template: str, **content: Any) -> str:
         elapsed=style.elapsed_text,
         figure_uri=figure_uri,
         percent=style.percent_text,
+        unusual=style.unusual_text,
         text_colour=style.text_colour_on,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}

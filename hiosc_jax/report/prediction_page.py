@@ -25,13 +25,15 @@ from hiosc_jax.timeline.discovery import Candidate, candidate_table
 
 _MOST_CARDS = 8
 _EXAMPLE_POINTS = 250
-_VIEW_BOX = (2000, 200)
+VIEW_BOX = (2000, 200)
 
 
-def _svg_paths(trace: Trace, start_s: float, end_s: float) -> list[tuple[str, str]]:
+def svg_paths(
+    trace: Trace, start_s: float, end_s: float, limits: tuple[float, float] | None = None
+) -> list[tuple[str, str]]:
     """Each line's colour and path data, filling the view box."""
-    low, high = trace.limits
-    scale = np.divide(_VIEW_BOX, (end_s - start_s, low - high))
+    low, high = limits or trace.limits
+    scale = np.divide(VIEW_BOX, (end_s - start_s, low - high))
 
     def path(polygon: np.ndarray) -> str:
         corners = ((polygon - (start_s, high)) * scale).round().astype(int)
@@ -86,7 +88,7 @@ def _workbench(
     groups, colours = [{"title": title} for title in titles], {**colours, "unknown": UNKNOWN_COLOUR}
     least_s = model.spec.shortest_s if model.spec.whole_s else model.window_s
     data = workbench_data(signal, stretches, groups, colours, command)
-    return data | {"trains": False, "has_model": True, "least_s": least_s}
+    return data | {"trains": False, "for_everyone": False, "has_model": True, "least_s": least_s}
 
 
 def prediction_page(
@@ -109,6 +111,6 @@ def prediction_page(
         cards=[_card(model, digest, candidate) for candidate in digest.candidates[:_MOST_CARDS]],
         workbench=_workbench(model, digest, colours, command),
         command=command.with_labels("candidates.csv"),
-        svg_paths=_svg_paths,
-        view_box=_VIEW_BOX,
+        svg_paths=svg_paths,
+        view_box=VIEW_BOX,
     )

@@ -1,7 +1,10 @@
 """The colours and wording that pages and plots share."""
 
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from hiosc_jax.errors import listed
 
 INK = "#1b1f27"
 MUTED = "#5d6673"
@@ -104,3 +107,15 @@ def percent_text(share: float) -> str:
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def unusual_text(wearers: Sequence[Mapping[str, Any]]) -> str:
+    """Words a summary's `unusual_wearers`; empty if there are none."""
+    each = {w["wearer"]: f"{w['wearer']} ({len(w['high'])} of {w['activities']})" for w in wearers}
+    if not each:
+        return ""
+    return (
+        f"Unlike the training people, since most of their activities score high at once: "
+        f"{listed(each.values(), 8)}. Their unknown time is probably known activities, done their "
+        "own way. Label half a minute of each, and adapt the model to them with `hiosc adapt`."
+    )

@@ -108,6 +108,7 @@ def summarise(
             "step_s": model.step_s,
             "rate_hz": model.rate_hz,
             "notes": list(model.notes),
+            "adapted_to_study": model.study is not None,
         },
         "false_alarm_rate": false_alarm_rate,
         "smooth_s": smooth_s,
@@ -136,10 +137,12 @@ def summarise(
             }
             for candidate in digest.candidates
         ],
+        "unusual_wearers": [wearer._asdict() for wearer in digest.unusual],
         "against_labels": _against_labels(digest, model.classes),
         "recordings": [
             {
                 "name": name,
+                "subject": digest.subjects.get(str(name)) or None,
                 "seconds": seconds_by_status(rows) | {"not_worn": not_worn_s.get(name, 0.0)},
                 "calibration": [fit._asdict() for fit in digest.gravity_fits.get(str(name), [])],
                 "unknown_kind_seconds": seconds_by_kind(rows),

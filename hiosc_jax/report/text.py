@@ -1,15 +1,19 @@
 """What `hiosc train` and `hiosc predict` say when they have finished."""
 
 import shlex
+from collections.abc import Sequence
 from typing import Any
 
 from hiosc_jax.errors import listed
 from hiosc_jax.files import PathLike
 from hiosc_jax.paths import as_path
 from hiosc_jax.recognizer.model import Recognizer
-from hiosc_jax.recognizer.storage import SUGGESTIONS
-from hiosc_jax.report.style import counted
+from hiosc_jax.recognizer.storage import STUDY_PAGE, SUGGESTIONS
+from hiosc_jax.report.style import counted, unusual_text
+from hiosc_jax.report.workbench import Command
 from hiosc_jax.timeline.naming import figures_text, unmeasured
+
+_PROPOSED_FROM = 4
 
 
 def training_text(model: Recognizer, out: PathLike) -> str:
@@ -34,6 +38,36 @@ def training_text(model: Recognizer, out: PathLike) -> str:
     return "\n".join([*lines, f"Saved to {out}"])
 
 
+def study_text(model: Recognizer, out: PathLike) -> str:
+    """What `hiosc adapt --study` found."""
+    assert model.study is not None
+    lines = [f"Adapted to {model.study.study_size} wearers.", *model.study_findings]
+    lines += [
+        f"{c.title}: {c.wearers} wearers, {c.seconds / 60:.1f} min, resembles {c.closest}"
+        for c in model.study.candidates
+    ]
+    if model.study.candidates:
+        lines.append(
+            f"These are now flagged. Look at them and name them in {as_path(out) / STUDY_PAGE}"
+        )
+    else:
+        lines.append(f"No untaught activity recurs among them. Page: {as_path(out) / STUDY_PAGE}")
+    return "\n".join([*lines, f"Saved to {out}"])
+
+
+def study_proposal(summary: dict[str, Any], flags: Sequence[str]) -> str:
+    """The command that adapts to the wearers of a prediction, if they are enough; else empty."""
+    wearers = {recording["subject"] for recording in summary["recordings"]}
+    if len(wearers) < _PROPOSED_FROM or None in wearers or summary["model"]["adapted_to_study"]:
+        return ""
+    model = next(flag for flag in flags if flag.startswith("--model=")).partition("=")[2]
+    command = Command.of(["hiosc", "adapt", "--study", *flags, f"--out={model}-study"], "")
+    return (
+        f"With {len(wearers)} wearers, the model can learn from them to catch unknowns that "
+        f"resemble known activities:\n  {command.start}"
+    )
+
+
 def prediction_text(summary: dict[str, Any], out: PathLike) -> str:
     """A few lines from `summary.json`."""
     windows = summary["windows"]
@@ -56,6 +90,7 @@ def prediction_text(summary: dict[str, Any], out: PathLike) -> str:
     if (missing_s := seconds["no_data"] - seconds["not_worn"]) >= 0.05:
         minutes["without data"] = missing_s / 60
     lines += [f"{value:10.1f} min  {name}" for name, value in minutes.items()]
+    lines += filter(None, [unusual_text(summary["unusual_wearers"])])
     if "days.csv" in summary["sha256"]:
         lines.append(f"Totals for each day: {as_path(out) / 'days.csv'}")
     if "alarms" in summary:

@@ -4,10 +4,12 @@ import hashlib
 import json
 import shlex
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+from hiosc_jax.files import file_sha256, set_aside
 from hiosc_jax.report import style
 from hiosc_jax.report.viewer import palette
 
@@ -18,20 +20,22 @@ class Command(NamedTuple):
     """What learns from the labels.
 
     Attributes:
-      start: The command, quoted for a shell, less its `--labels` and `--out`.
+      start: The command, quoted for a shell, less its label file and `--out`.
       out: A folder for the model.
+      flag: The one that takes the label file.
     """
 
     start: str
     out: str
+    flag: str = "labels"
 
     @classmethod
-    def of(cls, words: Sequence[str], out: str) -> "Command":
+    def of(cls, words: Sequence[str], out: str, flag: str = "labels") -> "Command":
         pairs = (word.partition("=") for word in words)
         quoted = (
             f"{name}={shlex.quote(value)}" if equals else name for name, equals, value in pairs
         )
-        return cls(" ".join(quoted), out)
+        return cls(" ".join(quoted), out, flag)
 
     @classmethod
     def adapting(cls, flags: Sequence[str]) -> "Command":
@@ -46,6 +50,14 @@ class Command(NamedTuple):
         return f"{self.start} --labels={shlex.quote(labels)} --out={shlex.quote(self.out)}"
 
 
+def keep_edits(table: Path, page: Path) -> None:
+    """Sets a table aside if it is other than the page beside it, which holds its hash, knows it."""
+    if table.is_file():
+        known = page.read_bytes() if page.is_file() else b""
+        if file_sha256(table).hex().encode() not in known:
+            set_aside(table)
+
+
 def workbench_data(
     signal: dict[str, Any],
     stretches: pd.DataFrame,
@@ -53,7 +65,7 @@ def workbench_data(
     colours: Mapping[str, str],
     command: Command,
 ) -> dict[str, Any]:
-    """Plain data, to which each page adds `trains`, `has_model` and `least_s`.
+    """Plain data, to which each page adds `trains`, `for_everyone`, `has_model` and `least_s`.
 
     Args:
       signal: From `Tiles.for_page`, with each recording's `end_s` and clock.

@@ -200,8 +200,13 @@ def candidates_in_bouts(
         ]
         intervals = pd.DataFrame(parts, columns=candidate.intervals.columns)
         trimmed.append(dataclasses.replace(candidate, intervals=intervals))
-    trimmed.sort(key=lambda candidate: -candidate.seconds)
-    return [dataclasses.replace(c, name=f"candidate {n}") for n, c in enumerate(trimmed, 1)]
+    return numbered(trimmed)
+
+
+def numbered(candidates: Iterable[Candidate]) -> list[Candidate]:
+    """Longest first, and named by their place."""
+    ordered = sorted(candidates, key=lambda candidate: -candidate.seconds)
+    return [dataclasses.replace(c, name=f"candidate {n}") for n, c in enumerate(ordered, 1)]
 
 
 def candidate_table(candidates: Sequence[Candidate]) -> pd.DataFrame:

@@ -28,14 +28,24 @@ class Revision(abc.ABC):
     Attributes:
       kind: Its name in a model's folder. A model has at most one of each kind.
       rank: A model applies those of a lower rank first.
+      follows_tilt: Whether it is so particular that a device's slight tilt must be undone for it.
     """
 
     kind: ClassVar[str]
     rank: ClassVar[int]
+    follows_tilt: bool = False
 
     def grown(self, tree: Tree) -> Tree:
         """The tree, with any classes that it adds."""
         return tree
+
+    def for_wearer(self, subject: str | None, fingerprint: str) -> Self:
+        """Itself, as it judges one recording."""
+        return self
+
+    def on_signal(self, windows: np.ndarray) -> np.ndarray:
+        """Revises `[batch, time, channels]`, before anything is made of it."""
+        return windows
 
     def on_windows(self, found: Assessment, features: Features) -> Assessment:
         """Revises every window. What the next two need of it goes into `carried`."""

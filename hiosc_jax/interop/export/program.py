@@ -38,6 +38,11 @@ def check_exportable(model: Recognizer) -> None:
             "wearer's examples. Export the model that it was adapted from, or add the wearer's "
             "recordings to the training data of --config=edge."
         )
+    if model.study is not None:
+        raise InputError(
+            "A study's model cannot be exported: it compares engineered features with its "
+            "wearers'. Export the model that it was adapted from."
+        )
     obstacles, settings = [], []
     if not model.committees:
         obstacles.append("it has no network")

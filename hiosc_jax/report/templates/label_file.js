@@ -77,5 +77,5 @@ const fileNameOf = csv => `labels-${tagOf(csv)}.csv`;
 function commandFor(csv, folder) {
   const quoted = text => /^[\w@%+=:,./~-]+$/.test(text) ? text : `'${text.replaceAll("'", `'"'"'`)}'`;
   const file = `${folder.replace(/[\\/]+$/, "") || "."}/${fileNameOf(csv)}`;
-  return `${data.command.start} --labels=${quoted(file)} --out=${quoted(`${data.command.out}-${tagOf(csv)}`)}`;
+  return `${data.command.start} --${data.command.flag}=${quoted(file)} --out=${quoted(`${data.command.out}-${tagOf(csv)}`)}`;
 }

@@ -140,7 +140,7 @@ function spelt(name) {
 
 function nameObjection(name) {
   const isReserved = /^(unknown|unchecked|(candidate|group)\d+|)$/.test(folded(name));
-  if (isReserved || (name === BACKGROUND && !data.trains)) return "Give the activity a name of its own.";
+  if (isReserved || (name === BACKGROUND && !data.for_everyone)) return "Give the activity a name of its own.";
   return name.includes("|") ? "A name cannot hold |, which the output uses." : "";
 }
 
@@ -148,6 +148,6 @@ function nameObjection(name) {
 function objection(stretch, other) {
   if (!(lengthOf(stretch) >= data.least_s)) return `A label must last ${data.least_s} s or more.`;
   const wearer = other && data.recordings[other.recording].subject;
-  if (data.trains || !other || wearer === data.recordings[stretch.recording].subject) return "";
+  if (data.for_everyone || !other || wearer === data.recordings[stretch.recording].subject) return "";
   return `A model adapts to one wearer, and your labels are of ${wearer ? `subject ${wearer}` : "someone else"}.`;
 }

@@ -57,7 +57,7 @@ function refresh() {
   draw();
 }
 
-function choose(stretch, {move = true, asGroup = stretch.name === null} = {}) {
+function choose(stretch, {move = true, focus = true, asGroup = stretch.name === null} = {}) {
   chosen = stretch;
   namesGroup = asGroup && isGrouped();
   $("name").value = "";
@@ -67,7 +67,7 @@ function choose(stretch, {move = true, asGroup = stretch.name === null} = {}) {
   if (move) show(stretch.recording, stretch.start - margin, stretch.end + margin);
   markMoment(stretch.start);
   refresh();
-  $("name").focus({preventScroll: true});
+  if (focus) $("name").focus({preventScroll: true});
 }
 
 function chooseDraft(draft, move) {
@@ -252,7 +252,7 @@ const BUTTONS = {
 
 // These act while the field for the name is empty.
 const KEYS = {
-  "0": () => data.trains && BUTTONS.background(),
+  "0": () => data.for_everyone && BUTTONS.background(),
   "ArrowLeft": BUTTONS["previous-member"],
   "ArrowRight": BUTTONS["next-member"],
   "Shift ArrowLeft": BUTTONS["previous-in-time"],
@@ -329,4 +329,5 @@ startVideo();
 refresh();
 if (data.trains) askNext();
 if (data.trains && !chosen && lanes.some(lane => lane.length)) choose(allStretches()[0]);
+if (data.for_everyone && !data.trains) choose(allStretches()[0], {focus: false});
 if (actions.length) say("Your earlier work on this page was restored.");

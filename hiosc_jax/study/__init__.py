@@ -1,0 +1,1 @@
+"""What a model learns from the unlabelled wearers of one study."""
