@@ -8,10 +8,9 @@ there are over ten, and one more run has no unknown. Models and figures are kept
 command resumes, and the parts share their models. PART is one of these:
 
   models   Only trains the models.
-  gain     Before and after.
-  names    After each candidate is named by what it mostly is.
+  gain     Before, after, and once each candidate is named by what it mostly is.
   lone     Only the wearer who is judged does the unknown.
-  wearers  Only 3, 4 or 6 wearers are adapted to, where the study has 7 or more. All are judged.
+  wearers  Only 3 or 5 wearers are adapted to, where the study has 7 or more. All are judged.
   device   With no unknown, every device is turned or reflected, and has another gain and rate.
   tilt     Adapts to single wearers instead, and tilts their later recordings. It needs those.
 """
@@ -128,17 +127,14 @@ def gain(trial: Trial, model: hiosc.Recognizer) -> Iterator[dict]:
     adapted = adapted_to(model, trial.study)
     yield judged(model, trial, trial.study, "before")
     found = {"candidates": len(adapted.candidates), "shifted": bool(adapted.study_findings)}
-    yield judged(adapted, trial, trial.study, "after") | found
-
-
-def names(trial: Trial, model: hiosc.Recognizer) -> Iterator[dict]:
-    adapted = adapted_to(model, trial.study)
-    if trial.unknown and len(adapted.candidates):
-        given = true_names(adapted, trial.study)
-        row = judged(adapted.name_candidates(given), trial, trial.study, "named")
-        yield {"new one named": 0.0} | row | {"has a candidate": trial.unknown in given.values()}
-    elif trial.unknown:
-        yield {"when": "named", "new one named": 0.0, "has a candidate": False}
+    yield (after := judged(adapted, trial, trial.study, "after")) | found
+    if trial.unknown:
+        given = true_names(adapted, trial.study) if len(adapted.candidates) else {}
+        row = (
+            judged(adapted.name_candidates(given), trial, trial.study, "named") if given else after
+        )
+        has_candidate = {"has a candidate": trial.unknown in given.values(), "when": "named"}
+        yield {"new one named": 0.0} | row | has_candidate
 
 
 def without(recording: hiosc.Recording, activity: str) -> hiosc.Recording:
@@ -151,13 +147,12 @@ def lone(trial: Trial, model: hiosc.Recognizer) -> Iterator[dict]:
     """Nobody is evidence about themselves, so one adapting serves for each as the lone wearer."""
     if trial.unknown:
         adapted = adapted_to(model, [without(r, trial.unknown) for r in trial.study])
-        yield judged(model, trial, trial.study, "before")
         yield judged(adapted, trial, trial.study, "after")
 
 
 def wearers(trial: Trial, model: hiosc.Recognizer) -> Iterator[dict]:
     people = sorted({recording.subject for recording in trial.study}, key=natural_key)
-    for count in (3, 4, 6) if trial.unknown and len(people) >= 7 else ():
+    for count in (3, 5) if trial.unknown and len(people) >= 7 else ():
         some = [r for r in trial.study if r.subject in people[:count]]
         yield judged(adapted_to(model, some), trial, trial.study, f"{count} wearers")
 
@@ -182,9 +177,8 @@ def device(trial: Trial, model: hiosc.Recognizer) -> Iterator[dict]:
 
     other = list(map(changed, trial.study))
     yield judged(model, trial, other, "changed, before")
-    for when, study in (("changed, after", other), ("unchanged, after", trial.study)):
-        adapted = adapted_to(model, study)
-        yield judged(adapted, trial, study, when) | {"candidates": len(adapted.candidates)}
+    adapted = adapted_to(model, other)
+    yield judged(adapted, trial, other, "changed, after") | {"candidates": len(adapted.candidates)}
 
 
 def tilt(trial: Trial, model: hiosc.Recognizer) -> Iterator[dict]:
@@ -221,7 +215,7 @@ def tilt(trial: Trial, model: hiosc.Recognizer) -> Iterator[dict]:
 
 PARTS: dict[str, Callable[[Trial, hiosc.Recognizer], Iterable[dict]]] = {
     "models": lambda *_: (),
-    **{part.__name__: part for part in (gain, names, lone, wearers, device, tilt)},
+    **{part.__name__: part for part in (gain, lone, wearers, device, tilt)},
 }
 
 

@@ -172,7 +172,8 @@ def _recurring(
 ) -> Recurring:
     """Its candidates have only their closest class so far."""
     wearers, spread = _joined(observed).moments, model.plain_rule.spread
-    found = find_recurrences(roster, wearers, spread)
+    shift = model.revision(Shift)
+    found = find_recurrences(roster, wearers, spread, bool(shift and shift.following))
     closest = [model.classes[wearers.probs[rows].sum(0).argmax()] for rows in found.members]
     subjects = tuple(seen.subject for seen in observed)
     fingerprints = {

@@ -40,6 +40,7 @@ class _Settings:
       most_novelty: More than this counts no more, so that no one wearer decides a regression.
       landmarks: The excerpts on which a regression's kernel is centred.
       candidate_landmarks: So many more are drawn from the candidates, which may be rare.
+      moved_doubt: Where every activity has moved, a candidate takes so many times the novelty.
       margin: The labelled people's evidence is raised by this factor. A few wearers may share a way
         of moving that no labelled person has, and no held-out person can show that.
     """
@@ -52,6 +53,7 @@ class _Settings:
     most_novelty: float = 3.0
     landmarks: int = 256
     candidate_landmarks: int = 32
+    moved_doubt: float = 2.5
     margin: float = 1.25
 
 
@@ -130,9 +132,12 @@ def _comparisons(roster: Excerpts, wearers: Excerpts, spread: float) -> Iterator
         yield _Comparison(held_out, space, places, labelled, np.asarray(novelty)[:, present])
 
 
-def _candidates(comparisons: list[_Comparison], people: np.ndarray) -> list[np.ndarray]:
+def _candidates(
+    comparisons: list[_Comparison], people: np.ndarray, has_moved: bool
+) -> list[np.ndarray]:
     is_other = np.arange(people.max() + 1)[:, None] != people
     novelty = np.mean([one.novelty for one in comparisons], 0).mean(0, where=is_other)
+    novelty /= _SETTINGS.moved_doubt if has_moved else 1
     if len(rows := np.flatnonzero(novelty > _SETTINGS.novel)) < 2:
         return []
     places = np.hstack([one.places[rows] for one in comparisons])
@@ -186,10 +191,17 @@ def _held_out_evidence(
     return HeldOutEvidence(known.scores, _SETTINGS.margin * evidence, known.people)
 
 
-def find_recurrences(roster: Roster, wearers: Excerpts, spread: float) -> Recurrences:
-    """`wearers` are numbered from 0, in order. `spread` is that of known windows' scores."""
+def find_recurrences(
+    roster: Roster, wearers: Excerpts, spread: float, has_moved: bool
+) -> Recurrences:
+    """Compares the `wearers`, who are numbered from 0 and in order, with the labelled people.
+
+    Args:
+      spread: The standard deviation of known windows' scores.
+      has_moved: Whether every activity differs from training.
+    """
     comparisons = list(_comparisons(roster.moments, wearers, spread))
-    members = _candidates(comparisons, wearers.people)
+    members = _candidates(comparisons, wearers.people, has_moved)
     pairs = [(one, _regression(one, wearers.people, members)) for one in comparisons if members]
     return Recurrences(
         members,

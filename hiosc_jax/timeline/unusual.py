@@ -11,19 +11,21 @@ from hiosc_jax.timeline.discovery import Candidate, numbered
 
 # An activity counts from so many windows' length on, and a wearer needs so many activities.
 _LEAST_WINDOWS, _FEWEST_ACTIVITIES = 2, 3
-# An activity scores high if three quarters of its time are under this p-value.
-_HIGH_P_VALUE, _HIGH_SHARE = 0.2, 0.75
-# More than this share of a wearer's activities must do so.
-_UNUSUAL_SHARE = 0.6
+# An activity scores high if half of its time is under this p-value. With three quarters, it is
+# hardly ever done in a usual way.
+_HIGH_P_VALUE, _HIGH_SHARE, _OWN_WAY_SHARE = 0.3, 0.5, 0.75
+# A wearer who has less of their time flagged needs no remark.
+_LEAST_FLAGGED_SHARE = 0.15
 
 
 class UnusualWearer(NamedTuple):
-    """`high` names those of their `activities` that score high throughout."""
+    """Of their `activities`, those that score `high`; and those that nearly always do."""
 
     wearer: str
     recordings: list[str]
-    high: list[str]
     activities: int
+    high: list[str]
+    own_ways: list[str]
 
 
 def unusual_wearers(
@@ -41,11 +43,13 @@ def unusual_wearers(
     for wearer, own in table.groupby("wearer", sort=False):
         totals = own.groupby("closest")[["seconds", "high_s"]].sum()
         totals = totals[totals["seconds"] >= _LEAST_WINDOWS * window_s]
-        high = totals.index[totals["high_s"] >= _HIGH_SHARE * totals["seconds"]].tolist()
-        if len(high) >= max(_FEWEST_ACTIVITIES, _UNUSUAL_SHARE * len(totals)):
-            found.append(
-                UnusualWearer(str(wearer), [*own["recording"].unique()], high, len(totals))
-            )
+        shares = totals["high_s"] / totals["seconds"]
+        high, own_ways = ([*shares.index[shares >= s]] for s in (_HIGH_SHARE, _OWN_WAY_SHARE))
+        flagged = np.average(own["activity"] == "unknown", weights=own["seconds"] + 1e-9)
+        is_most = len(high) >= _FEWEST_ACTIVITIES and len(high) > len(totals) / 2
+        if is_most and flagged > _LEAST_FLAGGED_SHARE:
+            recordings = [*own["recording"].unique()]
+            found.append(UnusualWearer(str(wearer), recordings, len(totals), high, own_ways))
     return found
 
 
@@ -60,7 +64,7 @@ def without_own_ways(
     def is_own_way(candidate: Candidate) -> bool:
         recordings = candidate.intervals["recording"]
         return any(
-            candidate.closest in wearer.high and np.isin(recordings, wearer.recordings).all()
+            candidate.closest in wearer.own_ways and np.isin(recordings, wearer.recordings).all()
             for wearer in wearers
         )
 

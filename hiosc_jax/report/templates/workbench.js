@@ -273,6 +273,9 @@ const KEYS = {
   " ": togglePlaying,
 };
 
+// A study's page shows a few examples of each candidate, whose bounds mean nothing to its command.
+if (data.for_everyone && !data.trains) for (const key of ["[", "]", "{", "}", "/", "Delete"]) delete KEYS[key];
+
 function onKey(event) {
   const {key, target, shiftKey} = event;
   const [isInName, isEmpty] = [target === $("name"), $("name").value === ""];
