@@ -1,13 +1,12 @@
 """Measures `adapt --study` by time, with half of the people labelled and the others as the study.
 
-    python benchmarks/study.py OUT PART GYM_FOLDER hapt:PATH spar motionsense:PATH dsads:PATH \\
+    python benchmarks/study.py OUT PARTS GYM_FOLDER hapt:PATH spar motionsense:PATH dsads:PATH \\
         wisdm2019:PATH
 
 Both halves take their turn as the study. Each activity is unknown in turn, or every third where
 there are over ten, and one more run has no unknown. Models and figures are kept in OUT, so the same
-command resumes, and the parts share their models. PART is one of these:
+command resumes, and the parts share their models. PARTS are some of these, as in gain,lone:
 
-  models   Only trains the models.
   gain     Before, after, and once each candidate is named by what it mostly is.
   lone     Only the wearer who is judged does the unknown.
   wearers  Only 3 or 5 wearers are adapted to, where the study has 7 or more. All are judged.
@@ -15,14 +14,18 @@ command resumes, and the parts share their models. PART is one of these:
   tilt     Adapts to single wearers instead, and tilts their later recordings. It needs those.
 """
 
+import contextlib
 import dataclasses
+import functools
+import hashlib
 import json
 import logging
 import sys
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -40,6 +43,7 @@ from hiosc_jax.evaluation.days import is_precut, stitched_days
 from hiosc_jax.evaluation.study import without_labels, worst_false_alarms
 from hiosc_jax.files import write_json
 from hiosc_jax.launch.runtime import start_jax
+from hiosc_jax.recognizer.evidence import Evidence
 from hiosc_jax.scoring.scaling import unit_rows
 from hiosc_jax.timeline.agreement import agreement
 
@@ -147,7 +151,7 @@ def lone(trial: Trial, model: hiosc.Recognizer) -> Iterator[dict]:
     """Nobody is evidence about themselves, so one adapting serves for each as the lone wearer."""
     if trial.unknown:
         adapted = adapted_to(model, [without(r, trial.unknown) for r in trial.study])
-        yield judged(adapted, trial, trial.study, "after")
+        yield judged(adapted, trial, trial.study, "lone")
 
 
 def wearers(trial: Trial, model: hiosc.Recognizer) -> Iterator[dict]:
@@ -213,18 +217,28 @@ def tilt(trial: Trial, model: hiosc.Recognizer) -> Iterator[dict]:
             yield {"when": f"{degrees} degrees, {when}", **figures}
 
 
-PARTS: dict[str, Callable[[Trial, hiosc.Recognizer], Iterable[dict]]] = {
-    "models": lambda *_: (),
-    **{part.__name__: part for part in (gain, lone, wearers, device, tilt)},
-}
+PARTS = {part.__name__: part for part in (gain, lone, wearers, device, tilt)}
 
 
-def rows_of(trial: Trial, part: str, out: Path) -> list[dict]:
-    path = out / part / f"{trial.name}.json"
-    if not path.exists():
-        write_json(path, list(PARTS[part](trial, trial.model(out))))
+def sharing_evidence() -> contextlib.AbstractContextManager:
+    """A trial's models judge the same windows with the same scorers, so they need do so once."""
+    kept, of_array = {}, Evidence.of_array
+
+    def remembered(values: np.ndarray, *about: object) -> Evidence:
+        key = hashlib.sha1(np.ascontiguousarray(values)).digest()
+        return kept.setdefault(key, of_array(values, *about))
+
+    return mock.patch.object(Evidence, "of_array", remembered)
+
+
+def rows_of(trial: Trial, parts: list[str], out: Path) -> Iterator[dict]:
     about = {"dataset": trial.dataset, "fold": trial.fold, "has unknown": bool(trial.unknown)}
-    return [about | row for row in json.loads(path.read_text())]
+    model = functools.cache(lambda: trial.model(out))
+    with sharing_evidence():
+        for part in parts:
+            if not (path := out / part / f"{trial.name}.json").exists():
+                write_json(path, list(PARTS[part](trial, model())))
+            yield from (about | row for row in json.loads(path.read_text()))
 
 
 def summary(rows: pd.DataFrame) -> pd.DataFrame:
@@ -237,14 +251,12 @@ def summary(rows: pd.DataFrame) -> pd.DataFrame:
     return cells.unstack().assign(mean=halves.mean().groupby(keys).mean().round(1)).fillna("")
 
 
-def main(out: str, part: str, *sources: str) -> None:
+def main(out: str, parts: str, *sources: str) -> None:
     start_jax(all_cores=False)
     logging.disable(logging.WARNING)
-    rows = [
-        row for data in sources for trial in trials(data) for row in rows_of(trial, part, Path(out))
-    ]
-    if rows:
-        print(summary(pd.DataFrame(rows)).to_string())
+    every = (trial for data in sources for trial in trials(data))
+    rows = [row for trial in every for row in rows_of(trial, parts.split(","), Path(out))]
+    print(summary(pd.DataFrame(rows)).to_string())
 
 
 if __name__ == "__main__":

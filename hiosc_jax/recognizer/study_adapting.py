@@ -27,7 +27,7 @@ from hiosc_jax.recognizer.fitted import FittedModel
 from hiosc_jax.recognizer.study_device import device_findings, find_device
 from hiosc_jax.recognizer.study_observing import Observed, observe, sample_windows
 from hiosc_jax.study.excerpts import Excerpts, Roster
-from hiosc_jax.study.finding import FEWEST_WEARERS, find_recurrences
+from hiosc_jax.study.finding import FEWEST_WEARERS, Recurrences, find_recurrences
 from hiosc_jax.study.recurring import Recurring, StudyCandidate
 from hiosc_jax.study.sampling import Plan, StudySample
 from hiosc_jax.study.shift import Shift, follow, moved_classes
@@ -153,10 +153,10 @@ def _standard(model: WindowModel) -> np.ndarray:
     return np.array([model.profile.feature_mean, model.profile.feature_scale])
 
 
-def _following(model: _Model, roster: Roster, wearers: Roster) -> tuple[_Model, Roster] | None:
-    """If every activity has moved: the model that follows them, and the roster that has too."""
-    if not (moved := moved_classes(roster, wearers.moments, model.plain_rule.spread)):
-        return None
+def _following(
+    model: _Model, roster: Roster, wearers: Roster, moved: tuple[int, int]
+) -> tuple[_Model, Roster]:
+    """The model that follows a study in which so many of so many classes moved, and its roster."""
     following, roster = follow(roster, wearers, _standard(model))
     device = model.revision(Shift) or Shift(np.eye(len(model.channels), dtype=np.float32), None, ())
     finding = (
@@ -168,12 +168,10 @@ def _following(model: _Model, roster: Roster, wearers: Roster) -> tuple[_Model, 
 
 
 def _recurring(
-    model: WindowModel, roster: Roster, observed: Sequence[Observed], sample: StudySample
+    model: WindowModel, found: Recurrences, observed: Sequence[Observed], sample: StudySample
 ) -> Recurring:
     """Its candidates have only their closest class so far."""
-    wearers, spread = _joined(observed).moments, model.plain_rule.spread
-    shift = model.revision(Shift)
-    found = find_recurrences(roster, wearers, spread, bool(shift and shift.following))
+    wearers = _joined(observed).moments
     closest = [model.classes[wearers.probs[rows].sum(0).argmax()] for rows in found.members]
     subjects = tuple(seen.subject for seen in observed)
     fingerprints = {
@@ -185,7 +183,7 @@ def _recurring(
     return Recurring(
         classes=model.classes,
         standard=_standard(model),
-        spread=spread,
+        spread=model.plain_rule.spread,
         candidates=tuple(StudyCandidate("", name) for name in closest),
         regressions=found.regressions,
         known_moments=found.known_moments,
@@ -251,11 +249,18 @@ def adapted_to_study(model: _Model, sample: StudySample, progress: bool) -> tupl
         logger.warning("The recordings' labels are not used: adapting to a study needs none.")
     compared = spread_evenly(np.array(sample.subjects, object), _MOST_COMPARED).tolist()
     model = _with_device(model, sample, compared)
-    observed = list(_observed(model, sample, compared, progress))
-    if followed := _following(model, roster, _joined(observed)):
-        model, roster = followed
+    spread = model.plain_rule.spread
+
+    def compare(model: WindowModel, roster: Roster) -> tuple[list[Observed], Recurrences]:
         observed = list(_observed(model, sample, compared, progress))
-    recurring = _recurring(model, roster, observed, sample)
+        wearers = _joined(observed).moments
+        return observed, find_recurrences(roster, wearers, spread, model.revision(Shift))
+
+    observed, recurrences = compare(model, roster)
+    if moved := moved_classes(roster, _joined(observed).moments, spread, recurrences.members):
+        model, roster = _following(model, roster, _joined(observed), moved)
+        observed, recurrences = compare(model, roster)
+    recurring = _recurring(model, recurrences, observed, sample)
 
     others = [name for name in sample.subjects if name not in compared and recurring.candidates]
     stretches = [_stretches(model, recurring, seen) for seen in observed]

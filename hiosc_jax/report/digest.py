@@ -175,7 +175,7 @@ def digest_of(
         candidates = candidates_in_bouts(bouts, timeline, features, list(examples))
     labels, not_worn = log.table(), wear.not_worn()
     subjects = dict(zip(labels["recording"], labels["subject"], strict=True))
-    unusual = unusual_wearers(bouts, subjects, model.window_s)
+    unusual = unusual_wearers(timeline, bouts, subjects)
     days = day_table(bouts, not_worn, calendars, log.ends_s, model.classes)
     for warning in _day_warnings(calendars, days):
         logger.warning(warning)

@@ -116,6 +116,6 @@ def unusual_text(wearers: Sequence[Mapping[str, Any]]) -> str:
         return ""
     return (
         f"Unlike the training people, since most of their activities score high at once: "
-        f"{listed(each.values(), 8)}. Their unknown time is probably known activities, done their "
+        f"{listed(each.values(), 8)}. Their unknown time may well be known activities, done their "
         "own way. Label half a minute of each, and adapt the model to them with `hiosc adapt`."
     )

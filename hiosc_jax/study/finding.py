@@ -23,6 +23,7 @@ from hiosc_jax.scoring.scaling import class_residuals, unit_rows, within_class_s
 from hiosc_jax.scoring.whitening import SHRINKAGE, Projection, whitener
 from hiosc_jax.study.excerpts import MOST_A_PERSON, Excerpts, Roster
 from hiosc_jax.study.recurring import HeldOutEvidence, Regression, closeness
+from hiosc_jax.study.shift import Shift
 
 FEWEST_WEARERS = 3
 
@@ -41,6 +42,8 @@ class _Settings:
       landmarks: The excerpts on which a regression's kernel is centred.
       candidate_landmarks: So many more are drawn from the candidates, which may be rare.
       moved_doubt: Where every activity has moved, a candidate takes so many times the novelty.
+      whole_class: On another device, a cluster with this share of a class is that class. A still
+        posture shows little but the sensor's noise.
       margin: The labelled people's evidence is raised by this factor. A few wearers may share a way
         of moving that no labelled person has, and no held-out person can show that.
     """
@@ -54,6 +57,7 @@ class _Settings:
     landmarks: int = 256
     candidate_landmarks: int = 32
     moved_doubt: float = 2.5
+    whole_class: float = 0.75
     margin: float = 1.25
 
 
@@ -133,22 +137,26 @@ def _comparisons(roster: Excerpts, wearers: Excerpts, spread: float) -> Iterator
 
 
 def _candidates(
-    comparisons: list[_Comparison], people: np.ndarray, has_moved: bool
+    comparisons: list[_Comparison], wearers: Excerpts, shift: Shift | None
 ) -> list[np.ndarray]:
+    people, closest = wearers.people, wearers.probs.argmax(1)
     is_other = np.arange(people.max() + 1)[:, None] != people
     novelty = np.mean([one.novelty for one in comparisons], 0).mean(0, where=is_other)
-    novelty /= _SETTINGS.moved_doubt if has_moved else 1
+    novelty /= _SETTINGS.moved_doubt if shift and shift.following else 1
     if len(rows := np.flatnonzero(novelty > _SETTINGS.novel)) < 2:
         return []
+
+    def is_candidate(members: np.ndarray) -> bool:
+        plain = np.bincount(people[members], novelty[members] > _SETTINGS.plainly_novel)
+        label = np.bincount(closest[members]).argmax()
+        class_share = (closest[members] == label).sum() / (closest == label).sum()
+        is_the_class = shift is not None and class_share > _SETTINGS.whole_class
+        return (plain >= 2).sum() >= FEWEST_WEARERS and not is_the_class
+
     places = np.hstack([one.places[rows] for one in comparisons])
     links = hierarchy.linkage(places, "average", "cosine")
     clusters = hierarchy.fcluster(links, _SETTINGS.most_distance, "distance")
-    return [
-        members
-        for members in (rows[clusters == number] for number in np.unique(clusters))
-        if (np.bincount(people[members], novelty[members] > _SETTINGS.plainly_novel) >= 2).sum()
-        >= FEWEST_WEARERS
-    ]
+    return list(filter(is_candidate, (rows[clusters == n] for n in np.unique(clusters))))
 
 
 def _regression(
@@ -192,16 +200,16 @@ def _held_out_evidence(
 
 
 def find_recurrences(
-    roster: Roster, wearers: Excerpts, spread: float, has_moved: bool
+    roster: Roster, wearers: Excerpts, spread: float, shift: Shift | None
 ) -> Recurrences:
     """Compares the `wearers`, who are numbered from 0 and in order, with the labelled people.
 
     Args:
       spread: The standard deviation of known windows' scores.
-      has_moved: Whether every activity differs from training.
+      shift: How the study differs from training, if it does.
     """
     comparisons = list(_comparisons(roster.moments, wearers, spread))
-    members = _candidates(comparisons, wearers.people, has_moved)
+    members = _candidates(comparisons, wearers, shift)
     pairs = [(one, _regression(one, wearers.people, members)) for one in comparisons if members]
     return Recurrences(
         members,

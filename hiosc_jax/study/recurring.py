@@ -27,7 +27,7 @@ _Found = TypeVar("_Found", Assessment, Scored)
 # Evidence counts from this floor on, each unit for so many standard deviations of the score.
 _FLOOR, _WEIGHT = 0.1, 25.0
 # A candidate claims a moment in full from this evidence on, where it would surely be flagged.
-_SURE = 0.5
+_SURE = 0.35
 # A landmark's weight falls by a factor of e for each third by which the cosine falls.
 _SHARPNESS = 3.0
 _MATCHED_QUANTILES = (0.02, 0.25, 0.5, 0.7, 0.8, 0.85, 0.9, 0.93, 0.95, 0.97, 0.98, 0.99)
@@ -207,7 +207,8 @@ class Recurring(Revision):
         for candidate, claim in zip(self.candidates, claims(evidence).T, strict=True):
             if candidate.activity in columns:
                 claim = claim * ~found.background
-                score -= claim * (score - usual).clip(0)
+                # From where it wins the name, the moment is as known as a usual one.
+                score -= (2 * claim).clip(max=1) * (score - usual).clip(0)
                 probs *= 1 - claim[:, None]
                 probs[:, columns[candidate.activity]] += claim
             elif candidate.activity:

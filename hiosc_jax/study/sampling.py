@@ -37,7 +37,7 @@ _SAVE_EVERY_S, _MOST_HELD = 20, 4
 _FINGERPRINT_SAMPLES = 16
 _NO_SUBJECT = (
     "{} does not say who wore it, and a study's wearers are compared with each other. Add a "
-    "`subject` column. If each file is one wearer, pass --path_pattern='{{subject}}.*', and if "
+    "`subject` column. If each file is one wearer, pass --path_pattern='{{subject}}', and if "
     "each folder is, --path_pattern='{{subject}}/*'."
 )
 

@@ -6,6 +6,7 @@ moves toward its excerpts, and the classifier is fitted again, several times ove
 """
 
 import dataclasses
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -19,6 +20,8 @@ from hiosc_jax.timeline.revision import Features, Revision, Stored
 # A class has moved if its median score is up by so many standard deviations, and the study has if
 # this share of its classes did. One with under so many excerpts, or of one wearer, does not count.
 _MOVED_BY, _MOVED_SHARE, _FEWEST_EXCERPTS = 1.0, 0.6, 10
+# It has also moved if candidates would take this share of it. Up to three may well have twins.
+_TAKEN_SHARE, _FEWEST_TAKEN = 0.4, 4
 _ROUNDS = 6
 # A class with few excerpts moves as the whole study does, as if it had so many more that did.
 _PRIOR_EXCERPTS = 20
@@ -92,15 +95,24 @@ def _medians(scores: np.ndarray, labels: np.ndarray, num_classes: int) -> np.nda
     return np.array([np.median(p if len(p) >= _FEWEST_EXCERPTS else scores) for p in parts])
 
 
-def moved_classes(roster: Roster, wearers: Excerpts, spread: float) -> tuple[int, int] | None:
-    """How many of how many classes have moved; None if too few did for the study to have."""
+def moved_classes(
+    roster: Roster, wearers: Excerpts, spread: float, novel: Sequence[np.ndarray]
+) -> tuple[int, int] | None:
+    """How many of how many classes have moved; None if too few did for the study to have.
+
+    `novel` has the rows of `wearers` that would be candidates.
+    """
     known, closest = roster.moments.take(roster.moments.labels >= 0), wearers.probs.argmax(1)
     count = wearers.probs.shape[1]
     rises = _medians(wearers.scores, closest, count) - _medians(known.scores, known.labels, count)
     owners = [wearers.people[closest == label] for label in range(count)]
     done = np.array([len(one) >= _FEWEST_EXCERPTS and len(set(one)) > 1 for one in owners])
-    moved = int((rises[done] > _MOVED_BY * spread).sum())
-    return (moved, int(done.sum())) if moved >= max(_MOVED_SHARE * done.sum(), 2) else None
+    in_candidates = np.bincount(closest[np.concatenate([np.empty(0, int), *novel])], None, count)
+    is_taken = in_candidates > _TAKEN_SHARE * np.bincount(closest, None, count)
+    for has_moved, fewest in ((rises > _MOVED_BY * spread, 2), (is_taken, _FEWEST_TAKEN)):
+        if (moved := int(has_moved[done].sum())) >= max(_MOVED_SHARE * done.sum(), fewest):
+            return moved, int(done.sum())
+    return None
 
 
 def follow(roster: Roster, wearers: Roster, standard: np.ndarray) -> tuple[Following, Roster]:

@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from hiosc_jax.data.stretches import overlap_s
 from hiosc_jax.timeline.bouts import is_background
 from hiosc_jax.timeline.discovery import Candidate, numbered
 
-# An activity counts from so many windows' length on, and a wearer needs so many activities.
-_LEAST_WINDOWS, _FEWEST_ACTIVITIES = 2, 3
+# An activity counts from so many windows on, and a wearer needs so many activities.
+_FEWEST_WINDOWS, _FEWEST_ACTIVITIES = 3, 3
 # An activity scores high if half of its time is under this p-value. With three quarters, it is
 # hardly ever done in a usual way.
-_HIGH_P_VALUE, _HIGH_SHARE, _OWN_WAY_SHARE = 0.3, 0.5, 0.75
+_HIGH_P_VALUE, _HIGH_SHARE, _OWN_WAY_SHARE = 0.2, 0.5, 0.75
 # A wearer who has less of their time flagged needs no remark.
 _LEAST_FLAGGED_SHARE = 0.15
 
@@ -29,27 +30,29 @@ class UnusualWearer(NamedTuple):
 
 
 def unusual_wearers(
-    bouts: pd.DataFrame, subjects: Mapping[str, str], window_s: float
+    timeline: pd.DataFrame, bouts: pd.DataFrame, subjects: Mapping[str, str]
 ) -> list[UnusualWearer]:
-    """`subjects` says whose each recording is. One that has none is a wearer by itself."""
-    bouts = bouts[~is_background(bouts)]
-    seconds = (bouts["end"] - bouts["start"]).astype(float)
-    table = bouts.assign(
-        wearer=[subjects.get(name) or name for name in bouts["recording"]],
-        seconds=seconds,
-        high_s=seconds * (bouts["p_value"] < _HIGH_P_VALUE),
+    """`subjects` says whose each recording is. One that has none is a wearer by itself.
+
+    It goes by windows, since activities that are flagged one after another are a single bout.
+    """
+    windows = timeline.rename(columns={"start_s": "start", "end_s": "end"})
+    half_s, background = (windows["end"] - windows["start"]) / 2, is_background(bouts)
+    table = windows.assign(
+        wearer=windows["recording"].map(lambda name: subjects.get(name) or name),
+        high=windows["p_value"] < _HIGH_P_VALUE,
+        flagged=overlap_s(windows, bouts[bouts["activity"] == "unknown"]) > half_s,
     )
+    counted = (table["status"] != "no_data") & (overlap_s(windows, bouts[background]) < half_s)
     found = []
-    for wearer, own in table.groupby("wearer", sort=False):
-        totals = own.groupby("closest")[["seconds", "high_s"]].sum()
-        totals = totals[totals["seconds"] >= _LEAST_WINDOWS * window_s]
-        shares = totals["high_s"] / totals["seconds"]
+    for wearer, own in table[counted].groupby("wearer", sort=False):
+        by_activity = own.groupby("closest")["high"]
+        shares = by_activity.mean()[by_activity.size() >= _FEWEST_WINDOWS]
         high, own_ways = ([*shares.index[shares >= s]] for s in (_HIGH_SHARE, _OWN_WAY_SHARE))
-        flagged = np.average(own["activity"] == "unknown", weights=own["seconds"] + 1e-9)
-        is_most = len(high) >= _FEWEST_ACTIVITIES and len(high) > len(totals) / 2
-        if is_most and flagged > _LEAST_FLAGGED_SHARE:
+        is_most = len(high) >= _FEWEST_ACTIVITIES and len(high) > len(shares) / 2
+        if is_most and own["flagged"].mean() > _LEAST_FLAGGED_SHARE:
             recordings = [*own["recording"].unique()]
-            found.append(UnusualWearer(str(wearer), recordings, len(totals), high, own_ways))
+            found.append(UnusualWearer(str(wearer), recordings, len(shares), high, own_ways))
     return found
 
 
