@@ -62,7 +62,8 @@ nav:
       - Training and predicting: commands.md
       - Learning the background: background.md
       - A week on the body: days.md
-      - Adapting: adapting.md
+      - Adapting to a wearer: adapting.md
+      - Adapting to a study: study.md
       - Evaluation: evaluation.md
       - Sweeps: sweeps.md
       - Python and live streams: python.md

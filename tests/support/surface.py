@@ -18,7 +18,7 @@ from hiosc_jax.timeline import bouts, table
 METHODS = {
     "Recognizer": (
         *("predict", "predict_bouts", "predict_windows", "describe_windows"),
-        *("embed", "stream", "adapt", "with_wear", "save"),
+        *("embed", "stream", "adapt", "adapt_to_study", "name_candidates", "with_wear", "save"),
     ),
     "Stream": ("push", "finish"),
 }
