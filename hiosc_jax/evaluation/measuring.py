@@ -193,13 +193,10 @@ def _study_windows(
     windows, name, parts = case.windows, next(iter(scorer_names(model.config))), []
     for is_unknown, rows in enumerate((known, unknown)):
         for number in np.unique(windows.subjects[rows]):
-            own, judge = (
-                rows[windows.subjects[rows] == number],
-                model.for_wearer(windows.subject_names[number]),
-            )
-            verdicts = judge.verdicts_of(
-                Assessment.join(list(map(judge.assess_windows, windows.chunks(own, None))))
-            )
+            own = rows[windows.subjects[rows] == number]
+            judge = model.for_wearer(windows.subject_names[number])
+            found = [judge.assess_windows(chunk) for chunk in windows.chunks(own, None)]
+            verdicts = judge.verdicts_of(Assessment.join(found))
             columns = {
                 "activity": np.array(windows.classes, object)[windows.labels[own]],
                 "is_unknown": bool(is_unknown),

@@ -2,11 +2,12 @@
 
 import contextlib
 import dataclasses
+import itertools
 import logging
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,7 @@ from hiosc_jax.recognizer.core import THREADS, WindowModel, single_threaded_blas
 from hiosc_jax.recognizer.fitted import FittedModel
 from hiosc_jax.recognizer.study_device import device_findings, find_device
 from hiosc_jax.recognizer.study_observing import Observed, observe, sample_windows
+from hiosc_jax.recognizer.study_survey import Survey, stretches_of, surveyed
 from hiosc_jax.study.excerpts import Excerpts, Roster
 from hiosc_jax.study.finding import FEWEST_WEARERS, Recurrences, find_recurrences
 from hiosc_jax.study.recurring import Recurring, StudyCandidate
@@ -38,26 +40,6 @@ _Model = TypeVar("_Model", bound=FittedModel)
 # So many wearers are compared with each other. The rest are judged by them, as later wearers are.
 _MOST_COMPARED = 32
 _DEVICE_WINDOWS = 128
-# A candidate has so many examples, each of another wearer, and a known activity so many.
-_EXAMPLES, _KNOWN_EXAMPLES = 6, 3
-# A wearer does a candidate if their sample has so many windows' length of it.
-_LEAST_WINDOWS = 1.5
-
-
-class Survey(NamedTuple):
-    """Where a study's candidates are, for its page.
-
-    Attributes:
-      stretches: `subject, recording, start, end, candidate` of all that the samples hold. The
-        candidate is an index.
-      examples: Some of those, each with a `title`. Those of a known activity have a candidate of
-        -1, and its index as `closest`.
-      sampled_share: Of the time that was worn.
-    """
-
-    stretches: pd.DataFrame
-    examples: pd.DataFrame
-    sampled_share: float
 
 
 def _plain_model(model: _Model) -> _Model:
@@ -124,12 +106,10 @@ def _observed(
     config = load_config(model.config, {"non_wear_min": 0.0, "calibrate_gravity": False})
     model = dataclasses.replace(model, config=config)
     each = map_ahead(lambda subject: observe(model, sample[subject]), subjects, THREADS)
-    hidden = not (progress and subjects) or None
+    hidden = None if progress and subjects else True
+    bar = tqdm(each, "Judging", len(subjects), unit="wearer", disable=hidden, leave=False)
     with single_threaded_blas():
-        for seen in tqdm(
-            each, "Judging", len(subjects), unit="wearer", disable=hidden, leave=False
-        ):
-            yield from [seen] if seen else []
+        yield from (wearer for wearer in bar if wearer is not None)
 
 
 def _with_device(model: _Model, sample: StudySample, subjects: Sequence[str]) -> _Model:
@@ -194,52 +174,6 @@ def _recurring(
     )
 
 
-def _stretches(model: WindowModel, recurring: Recurring, seen: Observed) -> pd.DataFrame:
-    """The wearer's stretches of candidates that they do, and their best one of each class."""
-    evidence = recurring.for_wearer(seen.subject, "").evidence(seen.seen.moments.features)
-    table = seen.stretches(model, evidence)
-    lengths_s = table["end"] - table["start"]
-    strength = table["evidence"].where(table["candidate"] >= 0, table["p_value"])
-    table["worth"] = strength * lengths_s.clip(upper=4 * model.window_s)
-    enough = (
-        lengths_s.groupby(table["candidate"]).transform("sum") >= _LEAST_WINDOWS * model.window_s
-    )
-    known = (
-        table[table["candidate"] < 0].sort_values("worth").drop_duplicates("closest", keep="last")
-    )
-    return pd.concat([table[enough & (table["candidate"] >= 0)], known])
-
-
-def _examples(stretches: pd.DataFrame, most: int) -> pd.DataFrame:
-    """The best of each wearer, for the better of the wearers."""
-    best = stretches.sort_values("worth", ascending=False, kind="stable").drop_duplicates("subject")
-    best = best.iloc[spread_evenly(np.arange(max(min(most, len(best)), len(best) // 2)), most)]
-    places = best[["subject", "recording", "start"]].to_numpy()
-    return best.assign(title=[f"{who}, {name} at {start_s:.0f} s" for who, name, start_s in places])
-
-
-def _described(
-    recurring: Recurring, stretches: pd.DataFrame
-) -> tuple[Recurring, pd.DataFrame, pd.DataFrame]:
-    """With only the candidates that enough wearers do, longest first; and `Survey`'s tables."""
-    found = stretches[stretches["candidate"] >= 0]
-    totals = found.groupby("candidate").agg({"subject": "nunique", "seconds": "sum"})
-    totals = totals[totals["subject"] >= FEWEST_WEARERS].sort_values("seconds", ascending=False)
-    found = found.assign(candidate=totals.index.get_indexer(found["candidate"]))
-    candidates, examples = [], [_examples(found[:0], 0)]
-    for number, (old, wearers, seconds) in enumerate(totals.itertuples()):
-        examples.append(_examples(found[found["candidate"] == number], _EXAMPLES))
-        closest, titles = recurring.candidates[old].closest, tuple(examples[-1]["title"])
-        title = f"candidate {number + 1}"
-        candidates.append(StudyCandidate(title, closest, wearers, round(seconds, 1), titles))
-    known = stretches[stretches["candidate"] < 0]
-    for name in dict.fromkeys(candidate.closest for candidate in candidates):
-        rows = known["closest"] == recurring.classes.index(name)
-        examples.append(_examples(known[rows], _KNOWN_EXAMPLES))
-    recurring = recurring.keeping(totals.index.to_numpy(int), tuple(candidates))
-    return recurring, found[found["candidate"] >= 0], pd.concat(examples, ignore_index=True)
-
-
 def adapted_to_study(model: _Model, sample: StudySample, progress: bool) -> tuple[_Model, Survey]:
     """See `Recognizer.adapt_to_study`."""
     model, roster = _plain_model(model), model.roster
@@ -263,12 +197,9 @@ def adapted_to_study(model: _Model, sample: StudySample, progress: bool) -> tupl
     recurring = _recurring(model, recurrences, observed, sample)
 
     others = [name for name in sample.subjects if name not in compared and recurring.candidates]
-    stretches = [_stretches(model, recurring, seen) for seen in observed]
-    del observed
-    stretches += [
-        _stretches(model, recurring, s) for s in _observed(model, sample, others, progress)
-    ]
-    recurring, found, examples = _described(recurring, pd.concat(stretches, ignore_index=True))
+    everyone = itertools.chain(observed, _observed(model, sample, others, progress))
+    stretches = pd.concat([stretches_of(model, recurring, one) for one in everyone])
     sampled_s = sum(sample[name].sampled_s for name in sample.subjects)
     share = min(sampled_s / sum(facts["seconds"] for facts in recordings), 1.0)
-    return model.revised(recurring), Survey(found, examples, share)
+    recurring, survey = surveyed(recurring, stretches.reset_index(drop=True), share)
+    return model.revised(recurring), survey

@@ -12,7 +12,8 @@ from hiosc_jax.files import PathLike, atomic_folder, csv_text
 from hiosc_jax.paths import absolute
 from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.recognizer.storage import STUDY_PAGE, STUDY_TABLE, check_model_destination
-from hiosc_jax.recognizer.study_adapting import Survey, adapted_to_study, sampled
+from hiosc_jax.recognizer.study_adapting import adapted_to_study, sampled
+from hiosc_jax.recognizer.study_survey import Survey
 from hiosc_jax.report import style
 from hiosc_jax.report.envelope import Envelope
 from hiosc_jax.report.page import render_page
@@ -62,9 +63,8 @@ def _cards(model: Recognizer, examples: pd.DataFrame, clips: dict[str, Recording
     cards, is_known = [], examples["candidate"] < 0
     for number, candidate in enumerate(model.study.candidates):
         is_closest = examples["closest"] == model.classes.index(candidate.closest)
-        own, known = map(
-            pictures, (examples[examples["candidate"] == number], examples[is_known & is_closest])
-        )
+        own = pictures(examples[examples["candidate"] == number])
+        known = pictures(examples[is_known & is_closest])
         limits = np.array([picture["trace"].round_limits for picture in own + known])
         extent = limits.min(), limits.max()
         cards.append({"candidate": candidate, "own": own, "known": known, "limits": extent})
@@ -81,11 +81,8 @@ def _page(
         clips[clip.name] = clip
         if example["candidate"] >= 0:
             tiles.add(clip)
-    cards, colours, workbench = (
-        _cards(model, examples, clips),
-        style.class_colours(model.classes),
-        None,
-    )
+    cards, colours = _cards(model, examples, clips), style.class_colours(model.classes)
+    workbench = None
     if cards:
         signal, stretches = tiles.for_page([]), examples[examples["candidate"] >= 0]
         for recording in signal["recordings"]:

@@ -92,10 +92,8 @@ def _space(labelled: Excerpts, wearers: Excerpts) -> Projection:
     """Whitens the scatter within classes, and keeps the directions in which anybody varies."""
     known = labelled.take(labelled.labels >= 0)
     values = known.features.astype(float)
-    spread, residuals = (
-        within_class_spread(values, known.labels),
-        class_residuals(values, known.labels)[1],
-    )
+    spread = within_class_spread(values, known.labels)
+    residuals = class_residuals(values, known.labels)[1]
     matrix = whitener(residuals / spread, SHRINKAGE, 1 - SHRINKAGE) / spread[:, None]
     white = Projection(values.mean(0), matrix)
     everyone = unit_rows(white(np.concatenate([labelled.features, wearers.features])))
@@ -110,7 +108,7 @@ def _padded(values: np.ndarray, people: np.ndarray, count: int) -> np.ndarray:
     """`[count, MOST_A_PERSON, ...]`, so that the comparison compiles once."""
     result = np.zeros((count, MOST_A_PERSON, *values.shape[1:]), np.float32)
     for person in np.unique(people):
-        rows = values[people == person]
+        rows = values[people == person][:MOST_A_PERSON]
         result[person, : len(rows)] = rows
     return result
 
@@ -119,9 +117,8 @@ def _comparisons(roster: Excerpts, wearers: Excerpts, spread: float) -> Iterator
     people, count = np.unique(roster.people), wearers.people.max() + 1
     oddness = (wearers.scores - np.median(roster.scores[roster.labels >= 0])) / spread
     present = _padded(np.ones(len(oddness)), wearers.people, count) > 0
-    for held_out in (
-        people[n :: _SETTINGS.groups] for n in range(min(_SETTINGS.groups, len(people)))
-    ):
+    for group in range(min(_SETTINGS.groups, len(people))):
+        held_out = people[group :: _SETTINGS.groups]
         others = roster.take(~np.isin(roster.people, held_out))
         space = _space(others, wearers)
         places, labelled = (unit_rows(space(part.features)) for part in (wearers, others))
@@ -189,10 +186,8 @@ def _held_out_evidence(
     known = excerpts.take(excerpts.labels >= 0)
     evidence = np.zeros((len(known.scores), candidates), np.float32)
     for comparison, regression in pairs:
-        rows, count = (
-            np.flatnonzero(np.isin(known.people, comparison.held_out)),
-            len(regression.weights),
-        )
+        rows = np.flatnonzero(np.isin(known.people, comparison.held_out))
+        count = len(regression.weights)
         for wearer in range(count):
             turn = rows[wearer::count]
             evidence[turn] = regression.evidence(known.features[turn], wearer)
