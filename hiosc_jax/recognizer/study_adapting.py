@@ -164,6 +164,7 @@ def _recurring(
         classes=model.classes,
         standard=_standard(model),
         spread=model.plain_rule.spread,
+        rate=model.false_alarm_rate,
         candidates=tuple(StudyCandidate("", name) for name in closest),
         regressions=found.regressions,
         known_moments=found.known_moments,

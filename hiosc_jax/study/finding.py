@@ -58,7 +58,7 @@ class _Settings:
     candidate_landmarks: int = 32
     moved_doubt: float = 2.5
     whole_class: float = 0.75
-    margin: float = 1.25
+    margin: float = 1.15
 
 
 _SETTINGS = _Settings()

@@ -26,6 +26,9 @@ from hiosc_jax.timeline.revision import Features, Revision, Stored
 _Found = TypeVar("_Found", Assessment, Scored)
 # Evidence counts from this floor on, each unit for so many standard deviations of the score.
 _FLOOR, _WEIGHT = 0.1, 25.0
+# The floor rises if more known time than this share of the false-alarm rate would pass it. The
+# ordinary score keeps the rest, for the unknowns that do not recur.
+_MOST_SHARE = 0.7
 # A candidate claims a moment in full from this evidence on, where it would surely be flagged.
 _SURE = 0.35
 # A landmark's weight falls by a factor of e for each third by which the cosine falls.
@@ -70,6 +73,17 @@ class HeldOutEvidence(NamedTuple):
     people: np.ndarray
 
 
+class _Joining(NamedTuple):
+    """Adds evidence beyond a `floor` to a score, and puts the sum back on that score's `scale`."""
+
+    floor: float
+    weight: float
+    scale: Scale
+
+    def __call__(self, scores: np.ndarray, evidence: np.ndarray) -> np.ndarray:
+        return self.scale(scores + self.weight * (evidence - self.floor).clip(0))
+
+
 class StudyCandidate(NamedTuple):
     """An activity that recurs in a study.
 
@@ -98,6 +112,7 @@ class Recurring(Revision):
       classes: The trained ones.
       standard: The mean and scale by which `rich` features are standardised.
       spread: The standard deviation of known windows' scores.
+      rate: The model's own false-alarm rate.
       subjects: The wearers who are evidence, out of a study of `study_size`.
       fingerprints: Which of those each of their recordings belongs to.
       wearer: The one whose recording is being judged, if it is one of them.
@@ -108,6 +123,7 @@ class Recurring(Revision):
     classes: tuple[str, ...]
     standard: np.ndarray
     spread: float
+    rate: float
     candidates: tuple[StudyCandidate, ...]
     regressions: tuple[Regression, ...]
     known_moments: HeldOutEvidence
@@ -166,41 +182,44 @@ class Recurring(Revision):
     def on_lone_windows(self, found: Assessment) -> Assessment:
         if not self.candidates:
             return found
-        return self._revised(found, found.carried["standardised"], self._window_scale)
+        return self._revised(found, found.carried["standardised"], self._window_joining)
 
     def on_moments(self, moments: Scored, rule: Rule) -> Scored:
         if not self.candidates:
             return moments
-        return self._revised(moments, pooled_features(moments, rule), self._moment_scale)
+        return self._revised(moments, pooled_features(moments, rule), self._moment_joining)
 
     def reach(self, rule: Rule) -> int:
         return rule.reach if self.candidates else 0
 
-    def _added(self, evidence: np.ndarray) -> np.ndarray:
-        """`[n]`, for the candidates that stay unknown."""
-        unknown = [candidate.activity in ("", NULL) for candidate in self.candidates]
-        return _WEIGHT * self.spread * (evidence @ unknown - _FLOOR).clip(0)
+    def _unnamed(self, evidence: np.ndarray) -> np.ndarray:
+        """`[n]`, the evidence for the candidates that stay unknown."""
+        return evidence @ [candidate.activity in ("", NULL) for candidate in self.candidates]
 
-    def _scale(self, known: HeldOutEvidence) -> Scale:
-        sides = known.scores + self._added(known.evidence), known.scores
-        return Scale.through(
-            *(np.quantile(pooled_scores(side, known.people), _MATCHED_QUANTILES) for side in sides)
-        )
-
-    @functools.cached_property
-    def _window_scale(self) -> Scale:
-        return self._scale(self.known_windows)
+    def _joining(self, known: HeldOutEvidence) -> _Joining:
+        evidence = self._unnamed(known.evidence)
+        floor = np.quantile(pooled_scores(evidence, known.people), 1 - _MOST_SHARE * self.rate)
+        plain = _Joining(max(float(floor), _FLOOR), _WEIGHT * self.spread, Scale())
+        sides = plain(known.scores, evidence), known.scores
+        quantiles = (np.quantile(pooled_scores(s, known.people), _MATCHED_QUANTILES) for s in sides)
+        return plain._replace(scale=Scale.through(*quantiles))
 
     @functools.cached_property
-    def _moment_scale(self) -> Scale:
-        return self._scale(self.known_moments)
+    def _window_joining(self) -> _Joining:
+        return self._joining(self.known_windows)
 
-    def _revised(self, found: _Found, features: np.ndarray, scale: Scale) -> _Found:
+    @functools.cached_property
+    def _moment_joining(self) -> _Joining:
+        return self._joining(self.known_moments)
+
+    def _revised(self, found: _Found, features: np.ndarray, joining: _Joining) -> _Found:
         first_new = found.probs.shape[1] - len(self.new_classes)
         # The study has no say on an activity that was taught for this wearer.
         untaught = 1 - found.probs[:, len(self.classes) : first_new].sum(1, keepdims=True)
         evidence = untaught * self.evidence(features)
-        score, probs = scale(found.score + self._added(evidence)), found.probs.copy()
+        score, probs = joining(found.score, self._unnamed(evidence)), found.probs.copy()
+        # There is so much background that even a slightly higher threshold would name a lot of it.
+        score = np.where(found.background, np.maximum(score, found.score), score)
         background, usual = found.background, np.median(self.known_moments.scores)
         columns = {name: n for n, name in enumerate(self.classes)}
         columns |= {name: n for n, name in enumerate(self.new_classes, first_new)}
@@ -216,7 +235,7 @@ class Recurring(Revision):
         return found._replace(score=score, probs=probs, background=background)
 
     def stored(self) -> Stored:
-        names = ("classes", "spread", "subjects", "fingerprints", "study_size")
+        names = ("classes", "spread", "rate", "subjects", "fingerprints", "study_size")
         facts = {name: getattr(self, name) for name in names}
         arrays = {
             "standard": self.standard,
@@ -236,6 +255,7 @@ class Recurring(Revision):
             classes=tuple(facts["classes"]),
             standard=arrays["standard"],
             spread=facts["spread"],
+            rate=facts["rate"],
             candidates=tuple(
                 StudyCandidate(**entry | {"examples": tuple(entry["examples"])})
                 for entry in facts["candidates"]

@@ -11,6 +11,7 @@ from support.cohort import KNOWN, NAMES, TWIN
 
 import hiosc_jax as hiosc
 from hiosc_jax.data.wearing import SQUARE_WAYS, turn_matrix
+from hiosc_jax.timeline.moments import Scored
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 LATER = cohort.wearers(numbers=range(200, 212))
@@ -45,6 +46,23 @@ def test_nothing_changes_where_nothing_recurs():
     adapted = adapted_to(study)
     assert adapted.candidates.empty
     pd.testing.assert_frame_equal(adapted.predict_bouts(study), cohort.model().predict_bouts(study))
+
+
+def test_a_candidate_that_known_people_resemble_leaves_the_ordinary_score_its_share():
+    """Here a fifth of known time has evidence, which could otherwise set the whole threshold."""
+    model, study = cohort.model(), cohort.study_model().study
+    known, limit = study.known_moments, model.moment_calibration.threshold(0.05)
+    evidence = np.random.default_rng(0).uniform(-8, 2, known.evidence.shape).clip(0)
+    study = dataclasses.replace(study, known_moments=known._replace(evidence=evidence))
+    rare = cohort.changed([cohort.person(300, ["run"])], np.diag([1, 1, 1, 3, 1, 1]))
+    assert model.predict_bouts(rare)["unknown_score"].min() > limit
+    assert cohort.figures(model.revised(study), rare).false_alarms == 1
+
+    times, features = np.arange(2.0), np.zeros((1, study.standard.shape[1]), np.float32)
+    carried = {"standardised": features, "window_score": times[:1]}
+    score, probs = np.array([limit + 1e-3]), np.eye(4)[:1]
+    rest = Scored(times[:1], times[1:], score, probs, np.array([True]), carried)
+    assert study.on_moments(rest, model.plain_rule).score > limit
 
 
 def test_a_wearer_is_judged_without_themselves_by_name_by_signal_and_live():

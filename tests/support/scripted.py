@@ -44,6 +44,7 @@ class ScriptedModel:
     config = load_config(base_config(), {"turn": "off"})
     spec, rule = WindowSpec(10.0, 5.0, 10.0), Rule(5 / 3, 6, 1.0)
     profile = Profile(10.0, {}, {}, {}, [], [])
+    study = None
 
     def __init__(self, classes=("sit", "walk", "run"), new=("swim", "row"), channels=CHANNELS):
         self.classes, self.activities, self.channels = tuple(classes), (*classes, *new), channels
@@ -86,6 +87,9 @@ class ScriptedModel:
         return Judge(
             self.classes, Calibration(np.full(99, 5.0)), rate, lambda probs: node.repeat(len(probs))
         )
+
+    def for_wearer(self, subject, first):
+        return self
 
     def decisions(self, pieces, *, false_alarm_rate=None, **options):
         chain = Chain(self, false_alarm_rate or self.false_alarm_rate, **options)
