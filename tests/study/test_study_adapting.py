@@ -88,7 +88,8 @@ def test_a_name_teaches_folds_or_makes_background(tmp_path):
 
     def twin_bouts(name):
         bouts = taught.name_candidates({"candidate 1": name}).predict_bouts(cohort.person(100))
-        return tuple(bouts.iloc[-1][["activity", "unknown_kind"]])
+        amid_the_twin = bouts[bouts["end"] > 72].iloc[0]
+        return tuple(amid_the_twin[["activity", "unknown_kind"]])
 
     assert twin_bouts(" Walk") == ("walk", "")
     assert twin_bouts("null") == ("unknown", "background")
