@@ -45,7 +45,7 @@ setup(
         "markupsafe>=2.1",
         "matplotlib>=3.8.4",
         "ml_collections>=1.0",
-        "numpy>=2.0",
+        "numpy>=2.0,<2.6",  # TensorFlow 2.22 fails on import with NumPy 2.6.
         "openpyxl>=3.1",
         "optax>=0.2.5",
         "orbax-checkpoint>=0.11.20",

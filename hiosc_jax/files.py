@@ -119,6 +119,10 @@ def set_aside(table: Path) -> None:
     logger.warning(f"{table} was edited, so it is kept as {kept}.")
 
 
+def short_hash(*things: object) -> str:
+    return hashlib.sha256(repr(things).encode(errors="replace")).hexdigest()[:16]
+
+
 def file_sha256(path: Path) -> bytes:
     if is_address(path):
         return hashlib.sha256(path.read_bytes()).digest()

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from hiosc_jax.errors import InputError, listed
+from hiosc_jax.files import short_hash
 
 UNLABELLED = -1
+_FINGERPRINT_SAMPLES = 16
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -106,6 +108,13 @@ class Recording:
             f"Recording({self.name!r}, subject={self.subject!r}, {self.duration_s:.1f} s at "
             f"{self.rate_hz:.4g} Hz, channels={self.channels}, activities={self.activities})"
         )
+
+
+def fingerprint(first: Recording) -> str:
+    """Knows a recording again under any name, by its first samples. Empty if they say nothing."""
+    head = first.values[:_FINGERPRINT_SAMPLES]
+    telling = len(head) == _FINGERPRINT_SAMPLES and (np.diff(head, axis=0) > 0).any()
+    return short_hash(head.tobytes()) if telling else ""
 
 
 def natural_key(name: str) -> list[tuple[int, int, str]]:

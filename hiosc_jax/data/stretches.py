@@ -1,6 +1,6 @@
 """Stretches of unbroken signal, and of one label, in recordings that arrive in pieces."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -146,3 +146,13 @@ def overlap_s(table: pd.DataFrame, others: pd.DataFrame) -> np.ndarray:
         if name in spans:
             seconds[rows] = time_covered(spans[str(name)], *bounds[rows].T)
     return seconds
+
+
+def class_indices(
+    table: pd.DataFrame, labels: pd.DataFrame, classes: Sequence[str], least_share: float
+) -> np.ndarray:
+    """The class that fills over `least_share` of each row's time, or -1."""
+    indices, lengths_s = np.full(len(table), -1), (table["end"] - table["start"]).to_numpy()
+    for name, spans in labels.groupby("activity"):
+        indices[overlap_s(table, spans) > least_share * lengths_s] = classes.index(str(name))
+    return indices

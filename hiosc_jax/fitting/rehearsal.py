@@ -8,7 +8,7 @@ import pandas as pd
 
 from hiosc_jax.data.enrolment import split_for_enrolment
 from hiosc_jax.data.splits import balanced_sample
-from hiosc_jax.data.stretches import overlap_s, without_time
+from hiosc_jax.data.stretches import class_indices, overlap_s, without_time
 from hiosc_jax.data.study import Study
 from hiosc_jax.data.wearing import Mirror
 from hiosc_jax.data.window_set import WindowSet
@@ -82,9 +82,7 @@ def _trials(
         return
     examples = as_examples(model, table, values, model.classes, space, mirror)
     places, scores = space.place(evidence.features), model.assess(evidence, Wearer.rank).score
-    labels, lengths_s = np.full(len(spans), -1), (spans["end"] - spans["start"]).to_numpy()
-    for name, later_spans in later.groupby("activity"):
-        labels[overlap_s(spans, later_spans) > 0.99 * lengths_s] = model.classes.index(str(name))
+    labels = class_indices(spans, later, model.classes, 0.99)
     # A window that holds some of the examples' own signal must not vouch for later moments.
     fresh = overlap_s(spans, first) < 1e-3
     for person, enrolled in table.groupby("subject"):

@@ -1,12 +1,10 @@
 """Keeps excerpts of the held-out people, with which `adapt_to_study` compares a study's wearers."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
 from hiosc_jax.data.splits import spread_evenly
-from hiosc_jax.data.stretches import overlap_s
+from hiosc_jax.data.stretches import class_indices
 from hiosc_jax.fitting.calibration import Calibrated
 from hiosc_jax.fitting.held_out import HeldOutTime
 from hiosc_jax.recognizer.core import WindowModel
@@ -23,15 +21,6 @@ from hiosc_jax.timeline.moments import Assessment, Scored
 
 # These bound the size of a model. Windows only set the timeline's threshold, and so need fewer.
 _MOST_PEOPLE, _MOST_MOMENTS, _MOST_WINDOWS = 32, 2400, 1200
-
-
-def _labels(
-    spans: pd.DataFrame, time: HeldOutTime, classes: Sequence[str], least_share: float
-) -> np.ndarray:
-    labels, lengths_s = np.full(len(spans), -1), (spans["end"] - spans["start"]).to_numpy()
-    for name, known in time.known.groupby("activity"):
-        labels[overlap_s(spans, known) > least_share * lengths_s] = classes.index(str(name))
-    return labels
 
 
 def _sampled(excerpts: Excerpts, usable: np.ndarray, most: int) -> Excerpts:
@@ -52,7 +41,7 @@ def _of_split(
         spans: pd.DataFrame, found: Assessment | Scored, values: np.ndarray, least_share: float
     ) -> Excerpts:
         numbers = people.get_indexer(spans["recording"].map(subjects))
-        labels = _labels(spans, time, model.classes, least_share)
+        labels = class_indices(spans, time.known, model.classes, least_share)
         return Excerpts(values, found.score, found.probs, numbers, labels)
 
     assessed = model.assess(passages.evidence)
@@ -83,4 +72,4 @@ def fit_roster(calibrated: Calibrated) -> Roster | None:
         _of_split(calibrated.models.by_split[time.number], time, stretches, people)
         for time, stretches in calibrated.found
     ]
-    return Roster(*map(Excerpts.join, zip(*parts, strict=True)))
+    return Roster.join(parts)

@@ -13,7 +13,7 @@ from ml_collections import ConfigDict
 from threadpoolctl import ThreadpoolController
 
 from hiosc_jax.data.channels import LARGEST_SAMPLE
-from hiosc_jax.data.recording import Recording
+from hiosc_jax.data.recording import Recording, fingerprint
 from hiosc_jax.data.windows import WindowSpec
 from hiosc_jax.errors import InputError
 from hiosc_jax.hierarchy import Tree, stopping_nodes
@@ -21,7 +21,6 @@ from hiosc_jax.recognizer.evidence import Evidence
 from hiosc_jax.recognizer.folds import Detector, Fold, Voters
 from hiosc_jax.recognizer.profile import Profile
 from hiosc_jax.scoring.calibration import Calibration, check_false_alarm_rate
-from hiosc_jax.study.sampling import fingerprint
 from hiosc_jax.timeline.bouts import Judge
 from hiosc_jax.timeline.moments import Assessment, Rule, Scored
 from hiosc_jax.timeline.revision import Revision

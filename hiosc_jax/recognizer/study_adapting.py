@@ -28,10 +28,11 @@ from hiosc_jax.recognizer.fitted import FittedModel
 from hiosc_jax.recognizer.study_device import device_findings, find_device
 from hiosc_jax.recognizer.study_observing import Observed, observe, sample_windows
 from hiosc_jax.recognizer.study_survey import Survey, stretches_of, surveyed
-from hiosc_jax.study.excerpts import Excerpts, Roster
+from hiosc_jax.study.drawing import Plan
+from hiosc_jax.study.excerpts import Roster
 from hiosc_jax.study.finding import FEWEST_WEARERS, Recurrences, find_recurrences
 from hiosc_jax.study.recurring import Recurring, StudyCandidate
-from hiosc_jax.study.sampling import Plan, StudySample
+from hiosc_jax.study.sampling import StudySample
 from hiosc_jax.study.shift import Shift, follow, moved_classes
 
 logger = logging.getLogger(__name__)
@@ -125,8 +126,7 @@ def _with_device(model: _Model, sample: StudySample, subjects: Sequence[str]) ->
 def _joined(observed: Sequence[Observed]) -> Roster:
     if len(observed) < FEWEST_WEARERS:
         raise _too_few([seen.subject for seen in observed], " with anything but background")
-    parts = [seen.excerpts(number) for number, seen in enumerate(observed)]
-    return Roster(*map(Excerpts.join, zip(*parts, strict=True)))
+    return Roster.join([seen.excerpts(number) for number, seen in enumerate(observed)])
 
 
 def _standard(model: WindowModel) -> np.ndarray:

@@ -14,6 +14,7 @@ from hiosc_jax.recognizer.conditioning import conditioned
 from hiosc_jax.recognizer.core import WindowModel
 from hiosc_jax.recognizer.passages import Passages, moment_spans
 from hiosc_jax.recognizer.profile import InputMonitor
+from hiosc_jax.study.drawing import WearerSample
 from hiosc_jax.study.excerpts import (
     MOST_A_PERSON,
     Excerpts,
@@ -22,8 +23,7 @@ from hiosc_jax.study.excerpts import (
     pooled_features,
     with_excerpt_parts,
 )
-from hiosc_jax.study.recurring import claims
-from hiosc_jax.study.sampling import WearerSample
+from hiosc_jax.study.recurring import Recurring, claims
 from hiosc_jax.timeline.moments import Scored
 
 # A known activity is shown by a stretch whose p-value is over this.
@@ -48,17 +48,19 @@ class Observed(NamedTuple):
         people = np.full(len(rows), number)
         return Roster(*(part.take(rows)._replace(people=people) for part in self.seen))
 
-    def stretches(self, model: WindowModel, evidence: np.ndarray) -> pd.DataFrame:
+    def stretches(self, model: WindowModel, recurring: Recurring) -> pd.DataFrame:
         """Stretches of one `candidate`, or else -1, and of one `closest` class that is plain.
 
         They have a `subject`, `recording, start, end`, their mean `evidence` and `p_value`, and the
         `seconds` of the wearer's time that they stand for.
         """
         moments, lengths_s = self.seen.moments, self.spans["end"] - self.spans["start"]
+        evidence = recurring.for_wearer(self.subject, "").evidence(moments.features)
         unclaimed = np.full((len(evidence), 1), 0.5)
+        claimed = claims(evidence, recurring.claiming_floor)
         table = self.spans.assign(
             subject=self.subject,
-            candidate=np.hstack([unclaimed, claims(evidence)]).argmax(1) - 1,
+            candidate=np.hstack([unclaimed, claimed]).argmax(1) - 1,
             closest=moments.probs.argmax(1),
             evidence=evidence.max(1, initial=0),
             p_value=model.moment_calibration.p_values(moments.scores),

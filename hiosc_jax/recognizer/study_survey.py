@@ -35,8 +35,7 @@ class Survey(NamedTuple):
 
 def stretches_of(model: WindowModel, recurring: Recurring, wearer: Observed) -> pd.DataFrame:
     """The wearer's stretches of candidates that they do, and their best one of each class."""
-    evidence = recurring.for_wearer(wearer.subject, "").evidence(wearer.seen.moments.features)
-    table = wearer.stretches(model, evidence)
+    table = wearer.stretches(model, recurring)
     lengths_s, least_s = table["end"] - table["start"], _LEAST_WINDOWS * model.window_s
     strength = table["evidence"].where(table["candidate"] >= 0, table["p_value"])
     table["worth"] = strength * lengths_s.clip(upper=4 * model.window_s)

@@ -1,6 +1,5 @@
 """Labels a folder of any size, a batch at a time, and resumes where it was interrupted."""
 
-import hashlib
 import json
 import logging
 import os
@@ -16,7 +15,7 @@ from tqdm.auto import tqdm
 import hiosc_jax
 from hiosc_jax.data.recording import Recording
 from hiosc_jax.errors import InputError, check_choice, listed
-from hiosc_jax.files import PathLike, check_writable_folder
+from hiosc_jax.files import PathLike, check_writable_folder, short_hash
 from hiosc_jax.inputs.batches import Batcher, Failure
 from hiosc_jax.inputs.sources import NO_RECORDINGS, session_jobs
 from hiosc_jax.paths import entries
@@ -39,10 +38,6 @@ logger = logging.getLogger(__name__)
 _LONGEST_FOLDER_NAME = 50
 
 
-def _hash(*things: object) -> str:
-    return hashlib.sha256(repr(things).encode(errors="replace")).hexdigest()[:16]
-
-
 def _model_hash(model: Recognizer) -> str:
     """Its held-out scores follow from all that training fitted, and adapting adds revisions."""
     stored = [revision.stored() for revision in model.revisions]
@@ -51,7 +46,7 @@ def _model_hash(model: Recognizer) -> str:
     ]
     settings = json.dumps(model.config.to_dict(), sort_keys=True, default=lambda _: "")
     scores = model.window_calibration.scores.tobytes()
-    return _hash(repr(model), settings, scores, [one.facts for one in stored], arrays)
+    return short_hash(repr(model), settings, scores, [one.facts for one in stored], arrays)
 
 
 def _folder_names(jobs: Sequence[Job]) -> list[str]:
@@ -88,7 +83,9 @@ class _Ledger:
                 self.done_earlier.update(filter(None, sources))
 
     def _key(self, job: Job) -> str:
-        return _hash(self._settings, job.name, job.stamp) if self._settings and job.stamp else ""
+        return (
+            short_hash(self._settings, job.name, job.stamp) if self._settings and job.stamp else ""
+        )
 
     def add(self, jobs: Sequence[Job], summary: dict[str, Any]) -> Path:
         """Notes a batch's result, and returns the folder for it."""
@@ -164,7 +161,7 @@ def write_cohort(
     sources = [data] if isinstance(data, str | os.PathLike) else list(data)
     jobs = list(session_jobs(sources, session, whole=False))
     settings = (hiosc_jax.__version__, _model_hash(model), rate, smooth_s, turn, session.options)
-    ledger = _Ledger(path, jobs, None if session.options.labels else _hash(settings))
+    ledger = _Ledger(path, jobs, None if session.options.labels else short_hash(settings))
     for part in ledger.parts.values():
         session.reserve(recording["name"] for recording in part.summary["recordings"])
     if ledger.done_earlier:

@@ -50,6 +50,10 @@ class Roster(NamedTuple):
     moments: Excerpts
     windows: Excerpts
 
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        return cls(*map(Excerpts.join, zip(*parts, strict=True)))
+
     def arrays(self) -> dict[str, Any]:
         return {name: part._asdict() for name, part in self._asdict().items()}
 

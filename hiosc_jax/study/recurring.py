@@ -29,8 +29,10 @@ _FLOOR, _WEIGHT = 0.1, 25.0
 # The floor rises if more known time than this share of the false-alarm rate would pass it. The
 # ordinary score keeps the rest, for the unknowns that do not recur.
 _MOST_SHARE = 0.7
-# A candidate claims a moment in full from this evidence on, where it would surely be flagged.
-_SURE = 0.35
+# A candidate claims a moment in full this far beyond the floor, where it would surely be flagged.
+_SURE = 0.15
+# The floor for background. No held-out background shows what it should be, so it is a plain one.
+_BACKGROUND_FLOOR = 1.0
 # A landmark's weight falls by a factor of e for each third by which the cosine falls.
 _SHARPNESS = 3.0
 _MATCHED_QUANTILES = (0.02, 0.25, 0.5, 0.7, 0.8, 0.85, 0.9, 0.93, 0.95, 0.97, 0.98, 0.99)
@@ -41,10 +43,10 @@ def closeness(places: np.ndarray, landmarks: np.ndarray) -> np.ndarray:
     return np.exp(_SHARPNESS * (unit_rows(places) @ landmarks.T - 1))
 
 
-def claims(evidence: np.ndarray) -> np.ndarray:
+def claims(evidence: np.ndarray, floor: float | np.ndarray) -> np.ndarray:
     """`[n, candidates]`: how far each moment belongs to its likeliest candidate, from 0 to 1."""
     is_likeliest = evidence >= evidence.max(1, keepdims=True, initial=0)
-    return is_likeliest * ((evidence - _FLOOR) / (_SURE - _FLOOR)).clip(0, 1)
+    return is_likeliest * ((evidence - floor) / _SURE).clip(0, 1)
 
 
 class Regression(NamedTuple):
@@ -196,10 +198,18 @@ class Recurring(Revision):
         """`[n]`, the evidence for the candidates that stay unknown."""
         return evidence @ [candidate.activity in ("", NULL) for candidate in self.candidates]
 
+    def _floor(self, evidence: np.ndarray, people: np.ndarray) -> float:
+        floor = np.quantile(pooled_scores(evidence, people), 1 - _MOST_SHARE * self.rate)
+        return max(float(floor), _FLOOR)
+
+    @functools.cached_property
+    def claiming_floor(self) -> float:
+        """From this evidence on, a moment belongs to a candidate, named or not."""
+        return self._floor(self.known_moments.evidence.sum(1), self.known_moments.people)
+
     def _joining(self, known: HeldOutEvidence) -> _Joining:
         evidence = self._unnamed(known.evidence)
-        floor = np.quantile(pooled_scores(evidence, known.people), 1 - _MOST_SHARE * self.rate)
-        plain = _Joining(max(float(floor), _FLOOR), _WEIGHT * self.spread, Scale())
+        plain = _Joining(self._floor(evidence, known.people), _WEIGHT * self.spread, Scale())
         sides = plain(known.scores, evidence), known.scores
         quantiles = (np.quantile(pooled_scores(s, known.people), _MATCHED_QUANTILES) for s in sides)
         return plain._replace(scale=Scale.through(*quantiles))
@@ -223,9 +233,10 @@ class Recurring(Revision):
         background, usual = found.background, np.median(self.known_moments.scores)
         columns = {name: n for n, name in enumerate(self.classes)}
         columns |= {name: n for n, name in enumerate(self.new_classes, first_new)}
-        for candidate, claim in zip(self.candidates, claims(evidence).T, strict=True):
+        floors = np.where(background, _BACKGROUND_FLOOR, 0).clip(self.claiming_floor)[:, None]
+        for candidate, claim in zip(self.candidates, claims(evidence, floors).T, strict=True):
             if candidate.activity in columns:
-                claim = claim * ~found.background
+                background = background & (claim < 0.5)
                 # From where it wins the name, the moment is as known as a usual one.
                 score -= (2 * claim).clip(max=1) * (score - usual).clip(0)
                 probs *= 1 - claim[:, None]

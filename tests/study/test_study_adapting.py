@@ -1,5 +1,6 @@
 import dataclasses
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -94,6 +95,27 @@ def test_a_name_teaches_folds_or_makes_background(tmp_path):
     assert twin_bouts(" Walk") == ("walk", "")
     assert twin_bouts("null") == ("unknown", "background")
     assert twin_bouts("") == ("unknown", "new")
+
+
+def test_a_name_takes_no_more_known_time_than_the_rate_allows_and_only_plain_background():
+    study = cohort.study_model().name_candidates({1: TWIN}).study
+    evidence = np.random.default_rng(0).uniform(0, 0.6, study.known_moments.evidence.shape)
+    study = dataclasses.replace(
+        study, known_moments=study.known_moments._replace(evidence=evidence)
+    )
+    assert study.claiming_floor == pytest.approx(0.6 * (1 - 0.7 * 0.05), abs=0.01)
+
+    def judged(evidence, is_background):
+        times, features = np.arange(2.0), np.zeros((1, study.standard.shape[1]), np.float32)
+        carried = {"standardised": features, "window_score": times[:1]}
+        probs, background = np.eye(5)[:1], np.array([is_background])
+        moment = Scored(times[:1], times[1:], times[:1], probs, background, carried)
+        with mock.patch.object(type(study), "evidence", return_value=np.array([[evidence]])):
+            found = study.on_moments(moment, cohort.model().plain_rule)
+        return found.probs.argmax(), found.background[0]
+
+    assert [judged(evidence, False) for evidence in (0.5, 0.8)] == [(0, False), (4, False)]
+    assert [judged(evidence, True) for evidence in (0.8, 1.3)] == [(0, True), (4, False)]
 
 
 def test_a_studys_model_then_adapts_to_one_wearer(caplog):

@@ -49,6 +49,15 @@ def test_a_long_wearer_is_sampled_alike_in_any_pieces_and_weighted_back():
     assert 30 * whole.weights()[is_moving].sum() == pytest.approx(4500, rel=0.4)
 
 
+def test_a_gap_is_no_wear_and_a_missing_sample_no_stillness():
+    run = cohort.person(1, ["run"], seconds=30)
+    kept, values = (run.time_s < 10) | (run.time_s >= 20), run.values.copy()
+    values[5] = np.nan
+    holed = hiosc.Recording("holed", run.time_s[kept], values[kept], toy.CHANNELS, subject="1")
+    [passage] = samples([holed, *cohort.wearers()[:2]])["1"].passages
+    assert (passage.seconds, passage.chance) == pytest.approx((20, 1))
+
+
 def test_stretches_lie_on_each_recordings_own_clock_across_gaps(tmp_path):
     def with_gaps(one):
         return dataclasses.replace(one, time_s=one.time_s + 1000 * (one.time_s // 32))
