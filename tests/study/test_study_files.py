@@ -134,7 +134,9 @@ def test_one_name_on_the_page_teaches_everybody(folder, tmp_path):
         _, *command = shlex.split(page.inner_text("#command"))
     assert main(command) == 0
     taught = hiosc.load(command[-1].removeprefix("--out="))
-    assert cohort.figures(taught, cohort.wearers(numbers=[200, 201, 202]), [TWIN]).named > 0.7
+    later = cohort.wearers(numbers=[200, 201, 202])
+    caught = cohort.figures(hiosc.load(folder / "adapted"), later).caught
+    assert cohort.figures(taught, later, [TWIN]).named > caught - 0.05 > 0.5
 
 
 def test_predict_proposes_a_command_that_runs(folder, tmp_path, capsys):
