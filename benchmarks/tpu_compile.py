@@ -13,6 +13,7 @@ nothing.
 """
 
 import argparse
+import dataclasses
 import functools
 import importlib.util
 import os
@@ -92,7 +93,7 @@ def distinct_networks(recipes: list[str], word_vectors: Path) -> Iterator[tuple[
                 config = load_config(config, {"head.names": ""})
             if config.head.get("vectors"):
                 config = load_config(config, {"head.vectors": str(word_vectors)})
-            network = str(config.encoder), str(config.head)
+            network = str(config.encoder), str(config.head), str(config.own)
             if config.encoder.name != "none" and network not in seen:
                 seen.add(network)
                 yield (recipe if config.name == recipe else f"{recipe}: {config.name}"), config
@@ -101,6 +102,7 @@ def distinct_networks(recipes: list[str], word_vectors: Path) -> Iterator[tuple[
 def compile_network(config: Any, counts: list[int]) -> Iterator[dict[str, Any]]:
     """A row for the training step with each number of members, and one for the prediction."""
     import jax
+    import numpy as np
     from jax.experimental.topologies import get_topology_desc
 
     import hiosc_jax as hiosc
@@ -112,7 +114,15 @@ def compile_network(config: Any, counts: list[int]) -> Iterator[dict[str, Any]]:
     from hiosc_jax.training.stepping import jitted_steps
 
     run = plan_run(prepare_windows(hiosc.read("spar"), config), config)
-    learner, member = run.learner, run.members(run.flat_tree)[0]
+    member = run.members(run.flat_tree)[0]
+    learner = run.learner.for_steps_of(member)
+    # As in a sweep over every float of an own part.
+    own = {kind: fields for kind, fields in learner.fields().items() if kind in config.own}
+    fields = {
+        kind: {name: np.float32(x) for name, x in values.items() if isinstance(x, float)}
+        for kind, values in own.items()
+    }
+    member = dataclasses.replace(member, constants=member.constants | {"fields": fields})
     chip = get_topology_desc("v5e:2x2", "tpu").devices[0]
     state = jax.eval_shape(learner.init, member)
 

@@ -22,6 +22,8 @@ from .inputs.sources import read_pieces as read_pieces
 from .interop.arrays import labelled_windows as labelled_windows
 from .interop.estimator import OpenSetClassifier as OpenSetClassifier
 from .interop.export import export_onnx as export_onnx
+from .interop.tf_data import window_dataset as window_dataset
+from .models.heads.base import Head as Head
 from .recognizer.model import Recognizer as Recognizer
 from .recognizer.model import load as load
 from .report.inspection import inspect as inspect

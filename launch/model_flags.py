@@ -17,15 +17,17 @@ def define_model_flag(flags: absl_flags.FlagValues, optional_use: str = "") -> N
     """The flag is required, unless `optional_use` says what it is for."""
     help_text = optional_use or "The folder that `hiosc train` or `hiosc adapt` wrote."
     absl_flags.DEFINE_string("model", None, help_text, required=not optional_use, flag_values=flags)
-    help_text = "For a model with your own encoder or scorer: the recipe file that has them."
+    help_text = "For a model with parts of your own: the recipe file that has them."
     absl_flags.DEFINE_string("config", None, help_text, flag_values=flags)
 
 
 def load_model(flags: absl_flags.FlagValues) -> "Recognizer":
     from hiosc_jax.config import load_config, own_parts
-    from hiosc_jax.recognizer.model import load
+    from hiosc_jax.recognizer.model import Recognizer
+    from hiosc_jax.recognizer.storage import restore
 
-    return load(flags.model, **own_parts(load_config(flags.config)) if flags.config else {})
+    parts = own_parts(load_config(flags.config)) if flags.config else {}
+    return restore(Recognizer, flags.model, parts)
 
 
 def sensors_for(model: "Recognizer") -> dict[str, list[str]]:

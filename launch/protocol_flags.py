@@ -1,5 +1,6 @@
 """The flags and the printed results that `evaluate` and `sweep` share."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -25,6 +26,18 @@ _TEXTS = {
     "only_folds": "Runs just these folds, counted from 0, such as 0,1.",
     "seeds": "How many seeds to repeat each run with, from --seed on; or a list such as 4,7.",
     "enrol_s": "Also measures `hiosc adapt`, with so many seconds of each activity, such as 10,30.",
+    "select": "A figure, such as macro_f1 or auroc, by which each fold chooses among the grid on "
+    "its own training people.",
+    "reference": "The config that the others are tested against; by default the best.",
+    "keep": "What each run stores besides its scores: models, embeddings or both.",
+}
+_REPEATED = {
+    "dataset": "NAME=PATH, in place of --data. Repeat it to run every method on several datasets.",
+    "method": "A recipe's name or file, to join the methods of --config on its windows and folds.",
+    "test_data": "Recordings of another study, device or placement to test on, which are read as "
+    "--data is. All of --data is then trained on.",
+    "test_labels": "As --labels, for --test_data.",
+    "test_sensors": "As --sensors, for --test_data, such as another place on the body.",
 }
 _SWITCHES = {
     "quick": "Shrinks everything to a brief check of the set-up.",
@@ -55,6 +68,8 @@ def define_evaluation_flags(flags: absl_flags.FlagValues) -> None:
     )
     for name, help_text in _TEXTS.items():
         absl_flags.DEFINE_string(name, None, help_text, flag_values=flags)
+    for name, help_text in _REPEATED.items():
+        absl_flags.DEFINE_multi_string(name, None, help_text, flag_values=flags)
     for name, help_text in _SWITCHES.items():
         absl_flags.DEFINE_bool(name, False, help_text, flag_values=flags)
     absl_flags.DEFINE_bool(
@@ -77,7 +92,7 @@ def define_evaluation_flags(flags: absl_flags.FlagValues) -> None:
     define_false_alarm_flag(flags, "0.05")
     define_recipe_flags(flags)
     flags["config"].help += " Several, as a,b, are compared."
-    define_data_flags(flags)
+    define_data_flags(flags, required=False)
 
 
 def _seeds(flags: absl_flags.FlagValues) -> Any:
@@ -88,15 +103,44 @@ def _seeds(flags: absl_flags.FlagValues) -> Any:
     return range(flags.seed, flags.seed + int(count))
 
 
+def _recordings(flags: absl_flags.FlagValues) -> Any:
+    from hiosc_jax.inputs.sources import read_pieces
+
+    if bool(flags.data) == bool(flags.dataset):
+        raise InputError("Pass either --data, or --dataset=NAME=PATH for each of several.")
+    if flags.data:
+        return read_pieces(flags.data, **read_options(flags))
+    paths: dict[str, list[str]] = {}
+    for name, equals, path in (text.partition("=") for text in flags.dataset):
+        paths.setdefault(name if equals else name.partition(":")[0], []).append(path or name)
+    return {name: read_pieces(sources, **read_options(flags)) for name, sources in paths.items()}
+
+
+def _test_data(flags: absl_flags.FlagValues) -> Any:
+    from hiosc_jax.config import given
+    from hiosc_jax.inputs.life import read_with_pattern
+
+    if not flags.test_data:
+        if flags.test_labels or flags.test_sensors:
+            raise InputError("--test_labels and --test_sensors are for --test_data. Pass it too.")
+        return None
+    sensors = flags.test_sensors and ",".join(flags.test_sensors)
+    options = read_options(flags, with_labels=bool(flags.test_labels))
+    options |= given(labels=flags.test_labels, sensors=sensors)
+    return read_with_pattern(flags.test_data, options)
+
+
 def evaluation_arguments(flags: absl_flags.FlagValues) -> dict[str, Any]:
     """The arguments of the library's `evaluate`."""
     from hiosc_jax.fitting.api import split_names
     from hiosc_jax.inputs.sources import read_pieces
 
     other = flags.unknown_data
-    return {
+    arguments = {
         **{name: flags[name].value for name in (*_TEXTS, *_SWITCHES, "by_time", "study", "out")},
-        "recordings": read_pieces(flags.data, **read_options(flags)),
+        "recordings": _recordings(flags),
+        "test_data": _test_data(flags),
+        "methods": flags.method or (),
         "config": flags.config if Path(flags.config).is_file() else split_names(flags.config),
         # The other options of `read` describe the layout of --data alone.
         "unknown_data": read_pieces(other, sensors=flags.sensors) if other else None,
@@ -104,6 +148,10 @@ def evaluation_arguments(flags: absl_flags.FlagValues) -> dict[str, Any]:
         "seeds": _seeds(flags),
         "overrides": chosen_overrides(flags),
     }
+    for name in ("unknown_data", "test_data", "background") if flags.dataset else ():
+        if isinstance(arguments[name], Iterator):  # Each dataset reads it again.
+            arguments[name] = list(arguments[name])
+    return arguments
 
 
 def _duration(seconds: float) -> str:
@@ -112,7 +160,14 @@ def _duration(seconds: float) -> str:
 
 
 def print_outcome(table: "pd.DataFrame", flags: absl_flags.FlagValues) -> None:
-    from hiosc_jax.evaluation.results import METHOD, mean_by_method, naming_by_activity
+    from hiosc_jax.evaluation.figures import (
+        METHOD,
+        cell_keys,
+        main_metric,
+        mean_by_method,
+        naming_by_activity,
+    )
+    from hiosc_jax.evaluation.results import load_evaluation
     from hiosc_jax.timeline.naming import figures_text
 
     def show(shown: "pd.DataFrame") -> None:
@@ -125,21 +180,27 @@ def print_outcome(table: "pd.DataFrame", flags: absl_flags.FlagValues) -> None:
             "on this host, less if training stops early."
         )
         return
-    if table.unknown.nunique() > 1 and table.auroc.notna().any():
+    if "dataset" in table:
+        print(f"{main_metric(table)} by dataset")
+        show(table.pivot_table(main_metric(table), METHOD, "dataset", sort=False))
+    elif table.unknown.nunique() > 1 and table.auroc.notna().any():
         print("AUROC by unknown activity")
         show(table.pivot_table("auroc", METHOD, "unknown", sort=False))
     means = mean_by_method(table)
     show(means.reindex(columns=_PRINTED).dropna(axis=1, how="all"))
+    if "selected" in table and (selected := load_evaluation(flags.out).selected()) is not None:
+        print("With each fold's own choice. Any best above is one in hindsight.")
+        show(mean_by_method(selected).reindex(columns=_PRINTED).dropna(axis=1, how="all"))
     if "judged_on" in table:
         print(f"By time, on {', '.join(table.judged_on.dropna().unique())}")
         show(means[_PRINTED_BY_TIME].dropna(how="all").dropna(axis=1, how="all"))
     if "time_precision" in table:
         show(means[_PRINTED_NAMING].dropna(how="all").dropna(axis=1, how="all"))
-        if table["config"].nunique() == 1:
+        if table["config"].nunique() == 1 and "dataset" not in table:
             by_activity = naming_by_activity(table).groupby("activity", sort=False).mean()
             print(figures_text(by_activity.rename_axis(None)), end="\n\n")
     if failed := len(
-        table[table.status == "failed"].groupby(["config", "unknown", "fold", "seed"])
+        table[table.status == "failed"].groupby(["config", *cell_keys(table), "seed"])
     ):
         print(f"Failed runs: {failed}. The `note` column says why.")
     print(f"Wrote results.csv, summary.json and report.html to {flags.out}")

@@ -8,7 +8,8 @@
 An example is one recording with every sensor, in SI units: `name`, `subject`, `notes`, `time_s`
 `[samples]`, `values` `[samples, channels]` and `labels` `[samples]`. `info.metadata` has the
 `channels`, and the `activities` that labels point to (-1 is unlabelled). All are in `train`,
-since protocols split by subject.
+since protocols split by subject. A tf.data dataset's examples also have the `dataset`'s name, so
+that `hiosc_jax.read` can take them.
 """
 
 import contextlib
@@ -80,6 +81,13 @@ class _Builder(tfds.core.GeneratorBasedBuilder, skip_registration=True):  # type
         import_tensorflow()
         config = (download_config or tfds.download.DownloadConfig()).replace(try_download_gcs=False)
         super().download_and_prepare(download_config=config, **options)
+
+    def _as_dataset(self, *arguments: Any, **options: Any) -> Any:
+        """The name is added on reading, so that copies which are already prepared have it too."""
+        named = import_tensorflow().autograph.experimental.do_not_convert(
+            lambda example: {**example, "dataset": self.name}
+        )
+        return super()._as_dataset(*arguments, **options).map(named)
 
     def _split_generators(self, dl_manager: Any) -> dict[str, Iterator[tuple[int, dict]]]:
         dataset = self.dataset

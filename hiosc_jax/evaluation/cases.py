@@ -4,18 +4,20 @@ import dataclasses
 import functools
 import hashlib
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 from ml_collections import ConfigDict
 
 from hiosc_jax.data.background import background_spans, has_enough
+from hiosc_jax.data.merging import merged
 from hiosc_jax.data.recording import Recording, natural_key
 from hiosc_jax.data.study import Study
 from hiosc_jax.data.wear.stages import WearSettings
 from hiosc_jax.data.window_set import WindowSet, collect_windows, matches
-from hiosc_jax.errors import InputError, unknown_choice
+from hiosc_jax.errors import InputError, listed
+from hiosc_jax.evaluation.crossing import Crossing
 from hiosc_jax.evaluation.folds import OuterFold, fold_count, make_folds, thinned
 from hiosc_jax.evaluation.protocol import Protocol, read_protocol
 from hiosc_jax.evaluation.variants import Variant
@@ -105,7 +107,7 @@ class Case:
             )
         except InputError as error:
             return error
-        needs_bouts = self.protocol.judges_bouts or run.background
+        needs_bouts = self.protocol.judges_bouts or run.background or "models" in self.protocol.keep
         return dataclasses.replace(run, name=self.id, study=self.study if needs_bouts else None)
 
 
@@ -181,22 +183,6 @@ def _dealt(unknowns: Sequence[Unknown], fold: int, folds: int) -> Unknown:
     return Unknown("|".join(names), names)
 
 
-def _merged(pieces: Iterable[Recording], groups: Sequence[str]) -> Iterator[Recording]:
-    pairs = [group.split("=", 1) for group in groups]
-    new_names = {old: new.strip() for new, olds in pairs for old in olds.split("|")}
-    seen: set[str] = set()
-
-    def renamed(name: str) -> str:
-        return next((new for old, new in new_names.items() if matches(name, old)), name)
-
-    for piece in pieces:
-        seen.update(piece.activities)
-        yield dataclasses.replace(piece, activities=tuple(map(renamed, piece.activities)))
-    for old in new_names:
-        if not any(matches(name, old) for name in seen):
-            raise unknown_choice("activity to merge", old, sorted(seen))
-
-
 class _Cuts:
     """A study's windows, cut once for each way in which some run wants them."""
 
@@ -257,6 +243,20 @@ def _cases_of(
     return cases, notes
 
 
+def _crossed(cases: list[Case]) -> list[Case]:
+    """With --test_data, an activity that it lacks takes no turn as the unknown."""
+    first = cases[0]
+    tested = {first.windows.classes[k] for k in first.windows.labels[first.fold.test]}
+    if not tested & {first.windows.classes[k] for k in first.windows.labels[first.fold.train]}:
+        raise InputError(
+            f"--test_data has {listed(sorted(tested))}, but no activity that is trained on. Join "
+            "names as in --config.protocol.merge='walk=walk|walking'."
+        )
+    if first.protocol.kind != "leave_one_out" or first.protocol.unknown:
+        return cases
+    return [case for case in cases if case.unknown.name in tested]
+
+
 def _by_time_if_needed(protocol: Protocol, config: ConfigDict, cuts: _Cuts) -> Protocol:
     """Figures by window pass over the background, so data that has one is judged by time too."""
     if protocol.level != "window" or protocol.kind in ("noise", "other_data"):
@@ -274,22 +274,28 @@ def list_cases(
     quick: bool = False,
     life: Any = None,
     minds_background: bool = False,
+    test_data: Any = None,
 ) -> tuple[list[Case], list[str]]:
     """Every run, and caveats. Runs that cut the same windows share them.
 
     Args:
       life: Recordings of ordinary life, for the background.
       minds_background: Whether data with a background is judged by time, unless a recipe says no.
+      test_data: The recordings to test on, if all of `recordings` are trained on.
     """
     protocols = [read_protocol(variant.config, other_data is not None) for variant in variants]
     # Variants share a study unless they merge other activities, or have other rules for wear.
     ways = [(p.merge, WearSettings.of(v.config)) for p, v in zip(protocols, variants, strict=True)]
     configs = {way: variant.config for way, variant in zip(ways, variants, strict=True)}
+    crossing = None if test_data is None else Crossing(recordings, test_data)
+    if crossing and any(p.folds or p.test_subjects or p.only_folds for p in protocols):
+        raise InputError("--test_data is the one test fold. Drop it, or the fold options.")
+    recordings = crossing or recordings
     recordings = list(read_pieces(recordings)) if len(configs) > 1 else recordings
     if other_data is not None:
         other_data = _other_study(other_data, variants[0].config)
     cuts = {
-        (merge, wear): _Cuts(as_study(_merged(read_pieces(recordings), merge), config))
+        (merge, wear): _Cuts(as_study(merged(read_pieces(recordings), merge), config))
         for (merge, wear), config in configs.items()
     }
     # From every window length together, so that a fold is the same people in each config.
@@ -303,7 +309,12 @@ def list_cases(
     if any(p.level == "event" for p in protocols):  # Someone may have nothing but brief events.
         named.update(*(cut.study.spans.query("activity != ''")["subject"] for cut in cuts.values()))
     subjects = sorted(named - {""}, key=natural_key)
-    cases, caveats = [], []
+    cases, caveats = [], [note for variant in variants for note in variant.notes]
+    if crossing:
+        if not (tested := tuple(name for name in subjects if name in crossing.tested)):
+            raise InputError("--test_data has no labelled window. Label it, or lower --window_s.")
+        protocols = [dataclasses.replace(p, test_subjects=tested) for p in protocols]
+        caveats += crossing.notes
     lives: dict[tuple[str, WearSettings], Study | None] = {}
     for variant, protocol, way in zip(variants, protocols, ways, strict=True):
         config, cut = variant.config, cuts[way]
@@ -317,6 +328,8 @@ def list_cases(
         variant_cases, notes = _cases_of(
             variant, protocol, cut, subjects, other, quick, lives[which_life]
         )
+        if crossing:
+            variant_cases = _crossed(variant_cases)
         cases += variant_cases
         caveats += notes
     if quick:

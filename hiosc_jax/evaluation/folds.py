@@ -41,7 +41,9 @@ def fold_count(protocol: Protocol, subjects: Sequence[str]) -> int:
     )
 
 
-def subject_groups(protocol: Protocol, subjects: Sequence[str]) -> dict[int, tuple[str, ...]]:
+def subject_groups(
+    protocol: Protocol, subjects: Sequence[str], has_unnamed: bool = False
+) -> dict[int, tuple[str, ...]]:
     """Each fold's test subjects: fold k of n has every n-th subject, from the k-th.
 
     Examples:
@@ -51,7 +53,7 @@ def subject_groups(protocol: Protocol, subjects: Sequence[str]) -> dict[int, tup
     if protocol.test_subjects:
         if absent := [name for name in protocol.test_subjects if name not in subjects]:
             raise unknown_choice("subject", absent[0], subjects)
-        if len(protocol.test_subjects) == len(subjects):
+        if len(protocol.test_subjects) == len(subjects) and not has_unnamed:
             raise InputError("--test_subjects names everyone. Leave some people to train on.")
         return {0: protocol.test_subjects}
     count = fold_count(protocol, subjects)
@@ -80,7 +82,7 @@ def make_folds(
             for k in _chosen(protocol, len(splits))
         ], [caveat]
     folds = []
-    for number, group in subject_groups(protocol, subjects).items():
+    for number, group in subject_groups(protocol, subjects, "" in windows.subject_names).items():
         tested = np.array([name in group for name in windows.subject_names])[windows.subjects]
         folds.append(OuterFold(number, group, rows[~tested], rows[tested]))
     caveat = "Recordings that name no subject are always trained on, and never tested."

@@ -28,7 +28,7 @@ def _on_every_host(values: Any) -> np.ndarray:
 
 
 @contextlib.contextmanager
-def _failing_together() -> Iterator[None]:
+def failing_together() -> Iterator[None]:
     """Stops every host if one fails, so that none waits for it."""
     try:
         yield
@@ -56,11 +56,11 @@ def claimed(store: Store, manifest: dict[str, Any], overwrite: bool) -> Iterator
     """Process 0 locks and prepares the folder. Yields `[runs]`, true for the finished."""
     first = jax.process_index() == 0
     with contextlib.ExitStack() as stack:
-        with _failing_together():
+        with failing_together():
             if first:
                 stack.enter_context(store.locked())
                 store.begin(manifest, overwrite)
-        with _failing_together():
+        with failing_together():
             _check_shared(store, manifest)
         yield _on_every_host([first and store.has(run) for run in manifest["runs"]])[0]
 

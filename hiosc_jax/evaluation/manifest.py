@@ -10,25 +10,32 @@ from typing import Any
 
 from ml_collections import ConfigDict
 
-from hiosc_jax.config import BEFORE_WEAR_SETTINGS, base_config, flatten, own_parts
+from hiosc_jax.config import base_config, flatten
 from hiosc_jax.data.wear.stages import WearSettings
 from hiosc_jax.data.window_set import WindowSet
 from hiosc_jax.evaluation.cases import Case
 from hiosc_jax.evaluation.measuring import scorer_names
-from hiosc_jax.evaluation.protocol import Protocol
+from hiosc_jax.evaluation.protocol import OF_THE_WHOLE, Protocol
 from hiosc_jax.files import file_sha256
 from hiosc_jax.models.encoders import ENCODERS
 from hiosc_jax.models.heads import HEADS
-from hiosc_jax.own_code import code_checksum, described
+from hiosc_jax.own_code import code_checksum
+from hiosc_jax.own_parts import as_json, upgrade_own_parts
 from hiosc_jax.scoring.classifiers import CLASSIFIERS
 from hiosc_jax.scoring.fusion import parse_fusion
 from hiosc_jax.scoring.registry import SCORERS
+from hiosc_jax.settings import BEFORE_WEAR_SETTINGS
 from hiosc_jax.training.pretrained import local_weights
 
 FORMAT_VERSION = 3
 # These change how a result is reached, and not what it is.
 # Those of wear act through the data, whose checksum shows whether they have changed anything.
-_FREE_SETTINGS = ("compute.", "train.checkpoint_s", *WearSettings._fields)
+_FREE_SETTINGS = (
+    "compute.",
+    "train.checkpoint_s",
+    *WearSettings._fields,
+    *(f"protocol.{name}" for name in OF_THE_WHOLE),
+)
 _CODE, _SIGNAL = "checksum of your own code", "checksum of the whole recordings"
 _FILE_SETTINGS = ("tree.source", "pretrained", "head.vectors")
 
@@ -72,11 +79,11 @@ def _own_code(config: ConfigDict) -> str:
     texts = [text for scorer in scorer_names(config).values() for text in parse_fusion(scorer)]
     kinds: list = [ENCODERS.get(config.encoder.name), HEADS.get(config.head.name)]
     kinds += [
-        *map(type, own_parts(config).values()),
+        *(own.given for own in config.own.values()),
         CLASSIFIERS.get(config.classifier.name),
         *(SCORERS.get(t.partition(":")[0]) for t in texts),
     ]
-    return code_checksum(filter(None, kinds))
+    return code_checksum(kind for kind in kinds if kind is not None)
 
 
 def _config_entry(cases: Sequence[Case]) -> dict[str, Any]:
@@ -85,6 +92,7 @@ def _config_entry(cases: Sequence[Case]) -> dict[str, Any]:
     foreign = first.unknown.foreign
     return {
         "settings": settings,
+        "method": first.variant.method,
         "grid": first.variant.point,
         "scorers": scorer_names(first.variant.config),
         "data": _data(first.windows),
@@ -109,7 +117,7 @@ def describe(cases: Sequence[Case], notes: Sequence[str]) -> dict[str, Any]:
         "notes": notes,
         "runs": [case.id for case in cases],
     }
-    return json.loads(json.dumps(manifest, default=described))
+    return json.loads(json.dumps(manifest, default=as_json))
 
 
 def upgraded(manifest: dict[str, Any]) -> dict[str, Any]:
@@ -118,6 +126,8 @@ def upgraded(manifest: dict[str, Any]) -> dict[str, Any]:
     defaults = json.loads(json.dumps(defaults | BEFORE_WEAR_SETTINGS))
     for entry in manifest["configs"].values():
         settings = entry["settings"]
+        if "own" not in settings:
+            upgrade_own_parts(settings)
         for key, value in defaults.items():
             earlier = settings.setdefault(key, value)
             settings[key] = value | earlier if isinstance(value, dict) else earlier
@@ -128,17 +138,19 @@ def upgraded(manifest: dict[str, Any]) -> dict[str, Any]:
 
 def differences(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
     """A line for each change that could alter a result."""
-    if set(old["configs"]) != set(new["configs"]):
-        return [f"configs: were {list(old['configs'])}, now {list(new['configs'])}"]
+    for part in ("datasets", "configs"):  # More of them may join.
+        was, now = (list(side.get(part, ())) for side in (old, new))
+        if set(was) - set(now) or bool(was) != bool(now):
+            return [f"{part}: were {was or 'not named'}, now {now or 'not named'}"]
     lines = []
-    for name in new["configs"]:
+    for name in old["configs"]:
         before, after = (flatten(side["configs"][name]) for side in (old, new))
-        for key in (_CODE, _SIGNAL):  # Earlier formats did not record them.
+        for key in (_CODE, _SIGNAL, "method"):  # Earlier formats did not record them.
             before.setdefault(key, after[key])
         for key in before | after:
             setting = key.removeprefix("settings.")
             if before.get(key) != after.get(key) and not setting.startswith(_FREE_SETTINGS):
                 lines.append(f"{setting}: was {before.get(key)!r}, now {after.get(key)!r}")
-    if not lines and set(old["runs"]) != set(new["runs"]):
+    if not lines and set(old["runs"]) - set(new["runs"]):
         lines.append(f"runs: were {len(old['runs'])}, now {len(new['runs'])}")
     return list(dict.fromkeys(lines))

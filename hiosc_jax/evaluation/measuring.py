@@ -1,7 +1,9 @@
 """Tests one fitted run: a verdict for each test window, then the metrics of each scorer."""
 
+import time
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 import pandas as pd
 
@@ -12,6 +14,7 @@ from hiosc_jax.evaluation.adaptation import adaptation_metrics
 from hiosc_jax.evaluation.by_time import bouts_of, figures_by_time, judged_pieces
 from hiosc_jax.evaluation.cases import Case
 from hiosc_jax.evaluation.events import alarms_per_day, event_windows, split_by_event
+from hiosc_jax.evaluation.keeping import RunEmbeddings, Tested
 from hiosc_jax.evaluation.stopping_curve import stopping_curve
 from hiosc_jax.evaluation.study import study_row
 from hiosc_jax.evaluation.turned import as_predicted
@@ -24,6 +27,8 @@ from hiosc_jax.timeline.moments import Assessment
 
 SCORE, P_VALUE = "score:", "p_value:"
 _CHUNK_ROWS = 8192
+# One full batch, which the test has compiled.
+_TIMED_WINDOWS = 128
 
 
 class Outcome(NamedTuple):
@@ -32,10 +37,13 @@ class Outcome(NamedTuple):
     Attributes:
       record: Plain data: its key, its `rows` of the results, its `tree`, `notes` and `curves`.
       verdicts: A row for each test window or trial; None if the run failed.
+      models: That of each scorer, if they are to be kept; likewise `embeddings`.
     """
 
     record: dict[str, Any]
     verdicts: pd.DataFrame | None
+    models: tuple[Recognizer, ...] = ()
+    embeddings: RunEmbeddings | None = None
 
 
 def scorer_names(config: Any) -> dict[str, str]:
@@ -54,11 +62,6 @@ def _judged_chunk(fit: Fit, windows: WindowSet, rows: np.ndarray, unknown: bool)
     model, evidence = fit.model, Evidence.of_rows(windows, rows)
     verdicts = model.verdicts(evidence)
     columns = {
-        "recording": np.array(windows.recording_names, object)[windows.recordings[rows]],
-        "subject": np.array(windows.subject_names, object)[windows.subjects[rows]],
-        "start_s": windows.start_s[rows],
-        "activity": np.array([*windows.classes, ""], object)[windows.labels[rows]],
-        "is_unknown": np.full(len(rows), unknown),
         "closest": np.array(model.classes, object)[verdicts.probs.argmax(1)],
         "resembles": np.array(model.tree.node_names, object)[verdicts.node],
         "confidence": verdicts.probs.max(1),
@@ -66,7 +69,7 @@ def _judged_chunk(fit: Fit, windows: WindowSet, rows: np.ndarray, unknown: bool)
     for name, text in scorer_names(model.config).items():
         own = verdicts if text == model.config.scorer else fit.compared[text].verdicts(evidence)
         columns[SCORE + name], columns[P_VALUE + name] = own.unknown_score, own.p_value
-    return pd.DataFrame(columns)
+    return Tested(windows, rows, unknown).table().assign(**columns)
 
 
 def _test_rows(case: Case, model: Recognizer) -> tuple[np.ndarray, np.ndarray, list[str]]:
@@ -209,17 +212,38 @@ def _study_windows(
     return _result_rows(case, model.classes, pd.concat(parts, ignore_index=True), [])[0]
 
 
+def _costs(fit: Fit, tested: list[Tested]) -> dict[str, float]:
+    model, (windows, rows, _) = fit.model, max(tested, key=lambda one: len(one.rows))
+    members = [member for committee in model.committees for member in committee.members]
+    weights = jax.tree.leaves([member.variables["params"] for member in members])
+    costs = {"parameters": sum(array.size for array in weights), "training_s": fit.training_s}
+    if len(rows):
+        values, begun = windows.values[np.resize(rows, _TIMED_WINDOWS)], time.perf_counter()
+        model.predict_windows(values)
+        costs["predict_ms"] = 1000 * (time.perf_counter() - begun) / _TIMED_WINDOWS
+    return costs
+
+
+def _keeping(outcome: Outcome, case: Case, fit: Fit, tested: list[Tested]) -> Outcome:
+    if "models" in case.protocol.keep:
+        _, *others = scorer_names(case.variant.config).values()
+        outcome = outcome._replace(models=(fit.model, *map(fit.recognizer_with, others)))
+    if "embeddings" in case.protocol.keep and fit.model.committees:
+        outcome = outcome._replace(embeddings=RunEmbeddings.of(fit.model, tested))
+    return outcome
+
+
 def _tested(as_recorded: Case, fit: Fit) -> Outcome:
     model, case = fit.model, as_predicted(as_recorded, fit.model)
     known, unknown, notes = _test_rows(case, model)
+    elsewhere, unknown_rows, *_ = case.unknown.foreign or (case.windows, unknown)
+    tested = [Tested(case.windows, known, False), Tested(elsewhere, unknown_rows, True)]
     per_day: dict[str, float] = {}
     if case.protocol.level == "event":
         verdicts, per_day, own_notes = _by_event(case, fit)
         notes += own_notes
     else:
-        parts = _judged(fit, case.windows, known, False)
-        windows, unknown_rows, *_ = case.unknown.foreign or (case.windows, unknown)
-        parts += _judged(fit, windows, unknown_rows, True)
+        parts = [part for one in tested for part in _judged(fit, *one)]
         verdicts = pd.concat(parts or [pd.DataFrame()], ignore_index=True)
     if verdicts.empty:
         raise InputError(f"Fold {case.fold.number} has no test window of any activity in use.")
@@ -230,8 +254,9 @@ def _tested(as_recorded: Case, fit: Fit) -> Outcome:
     except InputError as error:
         curve, notes = [], [*notes, f"No stopping curve. {error}"]
     tree = model.tree
-    rows = _result_rows(case, model.classes, verdicts, notes)
+    rows, costs = _result_rows(case, model.classes, verdicts, notes), _costs(fit, tested)
     for row in rows:
+        row |= costs
         if model.committees:
             row["training_accuracy"] = fit.training_accuracy
         if row["scorer"] in per_day and "false_alarm_rate" in row:
@@ -253,9 +278,11 @@ def _tested(as_recorded: Case, fit: Fit) -> Outcome:
         "tree": {"classes": tree.classes, "parents": tree.parents, "heights": tree.heights},
         "notes": model.notes,
         "stopping_curve": curve,
+        "scorers": list(scorer_names(case.variant.config)),
+        "kept": case.protocol.keep,
         "curves": [member.history for group in model.committees for member in group.members],
     }
-    return Outcome(record, verdicts)
+    return _keeping(Outcome(record, verdicts), case, fit, tested)
 
 
 def measure(case: Case, fit: Fit | InputError) -> Outcome:

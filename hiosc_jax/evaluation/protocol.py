@@ -14,6 +14,9 @@ from hiosc_jax.fitting.api import split_names
 KINDS = ("leave_one_out", "rotating", "named", "closed_set", "noise", "other_data")
 LEVELS = ("window", "recording", "event")
 EACH_SUBJECT = "subjects"
+# These hold for a whole evaluation, and change no figure of a run.
+OF_THE_WHOLE = ("select", "reference", "keep")
+_KEPT = {"models": "models", "embeddings": "embeddings", "logits": "embeddings"}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,6 +46,9 @@ class Protocol:
       noise_mean: Of the Gaussian noise, in SI units.
       noise_variance: Likewise.
       stopping_quantiles: Where to measure Hi-OSCAR's cumulative cosine distance.
+      select: The figure by which each fold chooses among the grid, on its own training people.
+      reference: The config that the others are tested against, instead of the best.
+      keep: What each run stores besides its scores: `models`, or `embeddings` with their logits.
     """
 
     kind: str = ""
@@ -63,6 +69,9 @@ class Protocol:
     noise_mean: float = 5.0
     noise_variance: float = 6.0
     stopping_quantiles: tuple[float, ...] = ()
+    select: str = ""
+    reference: str = ""
+    keep: tuple[str, ...] = ()
 
     @property
     def judges_bouts(self) -> bool:
@@ -113,6 +122,12 @@ def _folds(value: Any) -> int | str:
     return value
 
 
+def _kept(value: Any) -> tuple[str, ...]:
+    for name in _names(value):
+        check_choice("thing to keep", name, _KEPT)
+    return tuple(dict.fromkeys(_KEPT[name] for name in _names(value)))
+
+
 def _check_agreement(protocol: Protocol, has_other_data: bool) -> None:
     kind = protocol.kind
     check_choice("protocol", kind, KINDS)
@@ -125,9 +140,6 @@ def _check_agreement(protocol: Protocol, has_other_data: bool) -> None:
             f"The protocol `{kind}` has no recordings to judge. Drop --by_time, --enrol_s and "
             "--study."
         )
-    for group in protocol.merge:
-        if not all(part.strip() for part in group.partition("=")):
-            raise _refused("merge", group, "written as still=sitting|standing")
     if kind == "named" and not protocol.unknown:
         raise InputError("The protocol `named` needs its activities. Pass --unknown=a,b.")
     if kind in ("closed_set", "noise") and protocol.unknown:
@@ -173,13 +185,16 @@ def read_protocol(config: ConfigDict, has_other_data: bool = False) -> Protocol:
         stopping_quantiles=tuple(
             _number("stopping_quantiles", q, 0, 1) for q in _items(given["stopping_quantiles"])
         ),
+        select=str(given["select"]),
+        reference=str(given["reference"]),
+        keep=_kept(given["keep"]),
     )
     _check_agreement(protocol, has_other_data)
     return protocol
 
 
 def protocol_overrides(
-    overrides: dict[str, Any], has_other_data: bool, **options: Any
+    overrides: dict[str, Any], has_other_data: bool, has_test_data: bool = False, **options: Any
 ) -> dict[str, Any]:
     """`overrides` and the options that are not None. Each clears what it replaces in a recipe."""
     chosen = overrides | {
@@ -194,7 +209,7 @@ def protocol_overrides(
         replaced["kind"] = "" if _names(chosen["protocol.unknown"]) else "closed_set"
     if chosen.get("protocol.kind") in ("closed_set", "noise", "leave_one_out", "rotating"):
         replaced |= {"unknown": (), "unknown_data": ""}
-    if chosen.keys() & {"protocol.test_subjects", "protocol.folds"}:
+    if chosen.keys() & {"protocol.test_subjects", "protocol.folds"} or has_test_data:
         replaced |= {"test_subjects": (), "folds": 0, "only_folds": ()}
     for name in ("unknown", "test_subjects"):
         if options.get(name) is not None:  # As text, `1.10` would be taken for a number.

@@ -4,7 +4,7 @@ import itertools
 import logging
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import pandas as pd
@@ -14,8 +14,10 @@ from hiosc_jax.errors import InputError
 from hiosc_jax.evaluation import hosts
 from hiosc_jax.evaluation.cases import Case
 from hiosc_jax.evaluation.estimate import estimate_seconds
+from hiosc_jax.evaluation.manifest import describe
 from hiosc_jax.evaluation.measuring import measure
-from hiosc_jax.evaluation.results import load_evaluation
+from hiosc_jax.evaluation.results import Evaluation, load_evaluation
+from hiosc_jax.evaluation.selection import choose, inner_run_count
 from hiosc_jax.evaluation.store import Store
 from hiosc_jax.evaluation.tensorboard import write_curves
 from hiosc_jax.files import write_csv, write_json
@@ -34,6 +36,9 @@ def announce(cases: Sequence[Case]) -> None:
     counts = [_counted(n, str(name)) for name, n in table.nunique().items()]
     logger.info(f"{_counted(len(cases), 'run')}: {', '.join(counts)}.")
     first = cases[0]
+    if first.protocol.select:
+        count = sum(inner_run_count(case) for case in cases if case.seed == first.seed)
+        logger.info(f"Selecting takes about {count} more, on the training people alone.")
     if first.fold.subjects and not (first.protocol.folds or first.protocol.test_subjects):
         logger.info(
             f"Testing on subjects {', '.join(first.fold.subjects)}; --folds=N tests on everyone."
@@ -75,33 +80,52 @@ def _run_share(
             _fit_and_store(share, store, workdir, keeper == host, bar)
 
 
+class Manner(NamedTuple):
+    """How an evaluation is run. It is `resumable` if its folder is not a passing one."""
+
+    overwrite: bool
+    resumable: bool
+    progress: bool
+    quick: bool
+
+
+def write_results(store: Store) -> Evaluation:
+    """Writes `results.csv` and `summary.json`."""
+    evaluation = load_evaluation(store.folder)
+    if jax.process_index() == 0:
+        write_csv(store.folder / "results.csv", evaluation.results)
+        write_json(store.folder / "summary.json", evaluation.summary())
+    return evaluation
+
+
+def _select(cases: Sequence[Case], store: Store, manner: Manner) -> None:
+    def run(inner: Sequence[Case], name: str) -> pd.DataFrame:
+        return run_cases(inner, describe(inner, ()), store.of_selection(name), manner).results
+
+    choices = list(choose(cases, run, manner.quick))
+    with hosts.failing_together():
+        if jax.process_index() == 0:
+            store.save_choices(choices)
+
+
 def run_cases(
-    cases: Sequence[Case],
-    manifest: dict[str, Any],
-    store: Store,
-    *,
-    overwrite: bool,
-    resumable: bool,
-    progress: bool,
-) -> pd.DataFrame:
-    """Finishes what is missing from the folder, and writes `results.csv` and `summary.json`."""
-    with hosts.claimed(store, manifest, overwrite) as finished:
+    cases: Sequence[Case], manifest: dict[str, Any], store: Store, manner: Manner
+) -> Evaluation:
+    """Finishes what is missing from the folder, and writes its results."""
+    with hosts.claimed(store, manifest, manner.overwrite) as finished:
         if finished.any():
             logger.info(f"{finished.sum()} of them are already finished in {store.folder}.")
         pending = [case for case, done in zip(cases, finished, strict=True) if not done]
-        _run_share(pending, cases, store, resumable, progress)
+        _run_share(pending, cases, store, manner.resumable, manner.progress)
         hosts.wait_for(store, manifest["runs"])
-        evaluation = load_evaluation(store.folder)
-        results = evaluation.results
         if jax.process_index() == 0:
             store.drop_checkpoints()
-            write_csv(store.folder / "results.csv", results)
-            write_json(store.folder / "summary.json", evaluation.summary())
-    if (results.status == "failed").all():
-        raise InputError(f"Every run failed. {results.note.iloc[0]}")
-    for note in evaluation.notes:
-        logger.warning(note)
-    return results
+        if cases[0].protocol.select:
+            _select(cases, store, manner)
+        evaluation = write_results(store)
+    if (evaluation.results.status == "failed").all():
+        raise InputError(f"Every run failed. {evaluation.results.note.iloc[0]}")
+    return evaluation
 
 
 def list_runs(
@@ -115,4 +139,6 @@ def list_runs(
     table["estimated_s"] = 0.0
     if pending := [case for case, done in zip(cases, table.finished, strict=True) if not done]:
         table.loc[~table.finished, "estimated_s"] = estimate_seconds(pending)
+    if cases[0].protocol.select:
+        table["estimated_s"] *= [1 + inner_run_count(c) / len(c.protocol.seeds) for c in cases]
     return table

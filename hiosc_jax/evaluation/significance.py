@@ -1,6 +1,7 @@
 """Paired tests between methods that were measured on the same folds."""
 
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,22 @@ from scipy import stats
 from hiosc_jax.errors import InputError, listed, unknown_choice
 from hiosc_jax.evaluation.metrics import UndefinedMetric
 
-__all__ = ["cohens_d", "compare_scorers", "holm", "paired_t_test", "wilcoxon_test"]
+__all__ = [
+    "cohens_d",
+    "compare_on_datasets",
+    "compare_scorers",
+    "holm",
+    "paired_t_test",
+    "wilcoxon_test",
+]
 
 _METHOD = ["config", "scorer"]
 _CELL = ["unknown", "fold"]
-# A metric whose name holds one of these is better when lower.
-_LOWER_IS_BETTER = ("fpr", "error", "overlap", "false_alarm", "loss")
+_LOWER_IS_BETTER = re.compile(
+    "fpr|error|overlap|false_|loss|misnamed|^background_[nc]|^(parameters|training_s|predict_ms)$"
+)
+# Means that agree to so many decimals are tied.
+_DECIMALS = 12
 _STATISTICS = ["pairs", "difference", "cohens_d", "t_test_p", "wilcoxon_p"]
 
 
@@ -63,9 +74,13 @@ def holm(p_values: ArrayLike) -> np.ndarray:
 
 
 def compare_scorers(
-    results: pd.DataFrame, metric: str = "auroc", *, higher_is_better: bool | None = None
+    results: pd.DataFrame,
+    metric: str = "auroc",
+    *,
+    higher_is_better: bool | None = None,
+    reference: str | None = None,
 ) -> pd.DataFrame:
-    """Compares each (config, scorer) with the best, pairing them by (unknown, fold).
+    """Compares each (config, scorer) with the best, paired by (unknown, fold) and any dataset.
 
     Seeds are averaged first: they rerun the same people, so they are not independent evidence.
     Methods are ranked on the cells that all of them have, so none wins by missing a hard one.
@@ -74,49 +89,92 @@ def compare_scorers(
         results: A row for each `config, scorer, unknown, fold, seed`, with metrics as columns.
         metric: The column to compare.
         higher_is_better: By default, false if the metric's name speaks of an error, an FPR,
-            false alarms, an overlap or a loss.
+            false alarms, an overlap, a loss or a cost.
+        reference: A config, or `config: scorer`, to compare with instead of the best.
 
     Returns:
         A row for each `config, scorer`, best first. `mean`, `std` and `cells` describe its own
-        cells, and `best` marks the best. `pairs`, `difference` (its mean less the best's),
-        `cohens_d`, `t_test_p`, `wilcoxon_p` and `wilcoxon_holm_p` come from the cells that it
-        shares with the best. What cannot be computed is NaN, and `note` says why.
+        cells. `best` marks the best and any that tie with it, and `reference` the one that the
+        others are compared with. `pairs`, `difference` (its mean less that one's), `cohens_d`,
+        `t_test_p`, `wilcoxon_p` and `wilcoxon_holm_p` come from the cells that the two share. What
+        cannot be computed is NaN, and `note` says why.
     """
     table = _cells_by_method(results, metric)
-    if higher_is_better is None:
-        higher_is_better = not any(word in metric for word in _LOWER_IS_BETTER)
-    shared = table.dropna(axis=1, how="all").dropna()
-    means = (shared if len(shared) else table).mean().reindex(table.columns)
-    ranked = means.sort_values(ascending=not higher_is_better, kind="stable").index
-    rows = []
-    for rank, method in enumerate(ranked):
-        method_values = table[method]
-        row = dict(zip(_METHOD, method, strict=True))
-        row |= {
-            "mean": method_values.mean(),
-            "std": method_values.std(),
-            "cells": method_values.count(),
-        }
-        row |= {"best": rank == 0 and method_values.count() > 0} | dict.fromkeys(
-            _STATISTICS, math.nan
-        )
-        if not method_values.count():
+    return _compared(table, metric, higher_is_better, _reference(results, reference))
+
+
+def compare_on_datasets(
+    results: pd.DataFrame,
+    metric: str = "auroc",
+    *,
+    higher_is_better: bool | None = None,
+    reference: str | None = None,
+) -> pd.DataFrame:
+    """As `compare_scorers`, but each dataset's mean is one pair, as Demšar (2006) advises.
+
+    It adds each method's `mean_rank`, from 1 for the best, over the datasets that all of them have.
+    """
+    if "dataset" not in results:
+        raise InputError("The results have no column `dataset`. Use compare_scorers.")
+    cells = _cells_by_method(results, metric).groupby("dataset")
+    means = pd.DataFrame({name: _shared(table).mean() for name, table in cells}).T
+    comparison = _compared(means, metric, higher_is_better, _reference(results, reference))
+    ascending = not _is_higher_better(metric, higher_is_better)
+    ranks = _shared(means).round(_DECIMALS).rank(axis=1, ascending=ascending).mean()
+    return comparison.join(ranks.rename("mean_rank"), _METHOD)
+
+
+def reference_rows(results: pd.DataFrame, name: str) -> pd.DataFrame:
+    """The rows that a name stands for: a config, a scorer, or `config: scorer`."""
+    config, scorer = (results[column].astype(str) for column in _METHOD)
+    return results[(config == name) | (scorer == name) | (config + ": " + scorer == name)]
+
+
+def _reference(results: pd.DataFrame, name: str | None) -> tuple[str, ...] | None:
+    """A config's own scorer comes first."""
+    if name is not None and (rows := reference_rows(results, name)).empty:
+        raise unknown_choice("reference", name, results["config"].astype(str).unique())
+    return None if name is None else tuple(map(str, rows[_METHOD].iloc[0]))
+
+
+def _is_higher_better(metric: str, given: bool | None) -> bool:
+    return not _LOWER_IS_BETTER.search(metric.partition(":")[0]) if given is None else given
+
+
+def _shared(table: pd.DataFrame) -> pd.DataFrame:
+    """The cells that every method with any has; all of them if there is no such cell."""
+    is_shared = table.dropna(axis=1, how="all").notna().all(axis=1)
+    return table[is_shared] if is_shared.any() else table
+
+
+def _compared(
+    table: pd.DataFrame, metric: str, higher_is_better: bool | None, reference: tuple | None
+) -> pd.DataFrame:
+    ascending = not _is_higher_better(metric, higher_is_better)
+    means = _shared(table).mean().round(_DECIMALS).sort_values(ascending=ascending, kind="stable")
+    reference, rows = reference or means.index[0], []
+    for method, mean in means.items():
+        values = table[method]
+        row: dict[str, Any] = dict(zip(_METHOD, method, strict=True))
+        row |= {"mean": values.mean(), "std": values.std(), "cells": values.count()}
+        row |= {"best": mean == means.iloc[0]} | dict.fromkeys(_STATISTICS, math.nan)
+        if not values.count():
             row["note"] = f"It has no value of {metric}."
-        elif rank == 0:
+        elif method == reference:
             row["note"] = "The others are compared with this one."
         else:
-            row |= _against_best(method_values, table[ranked[0]])
+            row |= _against_best(values, table[reference])
         rows.append(row)
     comparison = pd.DataFrame(rows)
     comparison.insert(comparison.shape[1] - 1, "wilcoxon_holm_p", holm(comparison["wilcoxon_p"]))
-    return comparison
+    return comparison.assign(reference=[method == reference for method in means.index])
 
 
 def _cells_by_method(results: pd.DataFrame, metric: str) -> pd.DataFrame:
     """The metric, averaged over seeds: a row for each cell and a column for each method."""
     if missing := [name for name in _METHOD + _CELL if name not in results]:
         raise InputError(f"The results lack the columns {listed(missing)}. Pass a results.csv.")
-    keys = [name for name in (*_METHOD, *_CELL, "seed") if name in results]
+    keys = [name for name in (*_METHOD, "dataset", *_CELL, "seed") if name in results]
     if metric not in results or metric in keys:
         raise unknown_choice("metric", metric, [str(name) for name in results if name not in keys])
     if results.empty:
@@ -131,8 +189,12 @@ def _cells_by_method(results: pd.DataFrame, metric: str) -> pd.DataFrame:
     except (TypeError, ValueError) as error:
         raise InputError(f"The column {metric} must hold numbers: {error}") from error
     # A closed-set run has no unknown class, and that empty key must still pair.
-    groups = [results[name].astype("string").fillna("").astype(str) for name in _METHOD + _CELL]
-    return values.groupby(groups).mean().unstack(_METHOD)
+    groups = [
+        results[name].astype("string").fillna("").astype(str) for name in keys if name != "seed"
+    ]
+    # In the results' order, so that the first wins a tie.
+    methods = pd.MultiIndex.from_arrays(groups[: len(_METHOD)]).unique()
+    return values.groupby(groups).mean().unstack(_METHOD).reindex(columns=methods)
 
 
 def _against_best(method: pd.Series, best: pd.Series) -> dict[str, Any]:

@@ -3,7 +3,8 @@
 import contextlib
 import io
 import json
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +15,13 @@ from pyarrow import parquet
 from hiosc_jax.errors import InputError
 from hiosc_jax.evaluation.manifest import FORMAT_VERSION, differences, upgraded
 from hiosc_jax.evaluation.measuring import Outcome
-from hiosc_jax.files import PathLike, atomic_file, write_json
+from hiosc_jax.files import PathLike, atomic_file, short_hash, write_json
 from hiosc_jax.paths import as_path, entries, is_address, remove
 
 _MANIFEST = "evaluation.json"
 _VERSIONS = range(1, FORMAT_VERSION + 1)
-_FOLDERS = ("runs", "checkpoints", "tensorboard")
+_FOLDERS = ("runs", "checkpoints", "tensorboard", "selection", "datasets")
+_CHOICES = "selection.json"
 _OUTPUTS = ("results.csv", "summary.json", "report.html", "tables.md", "tables.tex")
 _MOST_DIFFERENCES = 12
 _FIX = "Choose another folder, or pass --overwrite (overwrite=True in Python) to start afresh."
@@ -34,10 +36,10 @@ def _read_json(path: Path) -> dict[str, Any] | None:
 
 
 class Store:
-    """Reads and writes one folder."""
+    """Reads and writes one folder. A run is finished only if it has stored what is to `keep`."""
 
-    def __init__(self, folder: PathLike) -> None:
-        self.folder = as_path(folder)
+    def __init__(self, folder: PathLike, keep: Iterable[str] = ()) -> None:
+        self.folder, self.keep = as_path(folder), set(keep)
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
@@ -99,7 +101,28 @@ class Store:
         for path in entries(self.folder / "runs"):
             if path.name.endswith(".partial"):  # Left by a kill.
                 remove(path)
+        remove(self.folder / _CHOICES)
         write_json(self.folder / _MANIFEST, manifest)
+
+    def of_dataset(self, name: str) -> "Store":
+        """Some file systems take upper and lower case for the same."""
+        is_plain = re.fullmatch(r"[a-z0-9_-]{1,50}", name)
+        return Store(self.folder / "datasets" / (name if is_plain else short_hash(name)))
+
+    def of_selection(self, name: str) -> "Store":
+        return Store(self.folder / "selection" / name)
+
+    def save_choices(self, choices: list[dict[str, Any]]) -> None:
+        write_json(self.folder / _CHOICES, {"choices": choices})
+
+    def choices(self) -> list[dict[str, Any]] | None:
+        return (_read_json(self.folder / _CHOICES) or {}).get("choices")
+
+    def model_folder(self, run: str, scorer: int) -> Path:
+        return self.folder / "runs" / f"{run}.model{scorer}"
+
+    def embeddings_file(self, run: str) -> Path:
+        return self.folder / "runs" / f"{run}.npz"
 
     def save(self, run: str, outcome: Outcome) -> None:
         """The record goes last, since it marks the run as finished."""
@@ -107,6 +130,10 @@ class Store:
         if outcome.verdicts is not None:
             with atomic_file(self.folder / "runs" / f"{run}.parquet") as scratch:
                 outcome.verdicts.to_parquet(scratch, index=False)
+        for number, model in enumerate(outcome.models):
+            model.save(self.model_folder(run, number), overwrite=True)
+        if outcome.embeddings is not None:
+            outcome.embeddings.save(self.embeddings_file(run))
         write_json(self.folder / "runs" / f"{run}.json", outcome.record)
 
     def record(self, run: str) -> dict[str, Any] | None:
@@ -116,6 +143,8 @@ class Store:
         """Whether the run is finished, and its files are whole."""
         record = self.record(run)
         if record and "tree" in record:
+            if not self.keep <= set(record.get("kept", ())):
+                return False
             try:
                 with (self.folder / "runs" / f"{run}.parquet").open("rb") as file:
                     parquet.read_metadata(file)

@@ -6,12 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from hiosc_jax.background.sources import background_line
-from hiosc_jax.config import ConfigLike, given, load_config
-from hiosc_jax.errors import InputError
+from hiosc_jax.config import ConfigLike, given, load_config, refuse_idle
+from hiosc_jax.data.merging import merged
+from hiosc_jax.errors import InputError, listed
 from hiosc_jax.files import PathLike
 from hiosc_jax.fitting.engine import fit_runs
 from hiosc_jax.fitting.planning import Run, plan_run
 from hiosc_jax.fitting.windowing import as_study, choose_windows, cut_study, left_out_lines, without
+from hiosc_jax.idle import IN_TRAINING
 from hiosc_jax.inputs.life import background_setting, read_life
 from hiosc_jax.inputs.sources import read_pieces
 from hiosc_jax.paths import as_path
@@ -49,6 +51,9 @@ def fit(
     unknown: str | Iterable[str] = (),
     background: Any = None,
     encoder: Any = None,
+    head: Any = None,
+    optimiser: Any = None,
+    augment: Any = None,
     scorer: Any = None,
     window_s: float | None = None,
     false_alarm_rate: float | None = None,
@@ -66,6 +71,11 @@ def fit(
         is unlabelled or `null` in recordings that have labels, and `off` learns none. Anything that
         `read` takes adds recordings of ordinary life to `auto`.
       encoder: Your own Flax module, from `[batch, time, channels]` to `[batch, features]`.
+      head: Your own `Head`, which has the loss and gives the class scores.
+      optimiser: An optax transformation, or a function from the number of steps to one. An optax
+        schedule gives the rate of the recipe's optimiser instead.
+      augment: A pure function of a key and `[batch, time, channels]` in SI units, which takes the
+        place of the recipe's turns, gains and changes of speed.
       scorer: Your own unknown scorer, such as one of scikit-learn's outlier detectors.
       window_s: Overrides the recipe's window length; `default` takes its own from the labels.
       false_alarm_rate: Overrides the recipe's; `predict` can change it later.
@@ -74,8 +84,13 @@ def fit(
     """
     chosen = given(window_s=window_s, false_alarm_rate=false_alarm_rate)
     setting, life = background_setting(background)
-    config = load_config(config, chosen | setting | given(encoder=encoder, scorer=scorer))
-    study, unknown = as_study(read_pieces(recordings), config), split_names(unknown)
+    parts = given(encoder=encoder, head=head, optimiser=optimiser, augment=augment, scorer=scorer)
+    config = load_config(config, chosen | setting | parts)
+    refuse_idle(config, IN_TRAINING, but=["protocol.merge"])
+    if unread := [*config.sweep, *(name for name in config.protocol if name != "merge")]:
+        logger.info(f"The recipe's {listed(unread)} apply only to `evaluate` and `sweep`.")
+    pieces = merged(read_pieces(recordings), split_names(config.protocol.get("merge", ())))
+    study, unknown = as_study(pieces, config), split_names(unknown)
     config, choice = choose_windows(study, config, without(study.spans, (*config.ignore, *unknown)))
     if choice:
         logger.info(choice)

@@ -1,5 +1,6 @@
 """Fits many runs. Those of one shape train together and compile once."""
 
+import dataclasses
 import itertools
 from collections.abc import Hashable, Iterator, Sequence
 from pathlib import Path
@@ -14,13 +15,31 @@ from hiosc_jax.fitting.trees import find_trees
 from hiosc_jax.hierarchy import Tree
 from hiosc_jax.training.loop import Trainer
 from hiosc_jax.training.placement import choose_placement
+from hiosc_jax.training.variation import shared_learners
 
 
 def _shape_of(run: Run) -> Hashable:
     """Equal for runs whose members can stack."""
     tables = run.learner and jax.tree.map(np.shape, run.learner.network.head.tables(run.flat_tree))
     masked, clusters = run.lengths[0] is not None, run.config.tree.source == "embedding"
-    return run.windows, run.learner, repr(tables), masked, clusters, repr(run.config.compute)
+    return run.windows, repr(tables), masked, clusters, repr(run.config.compute)
+
+
+def _sharing_learners(runs: Sequence[Run]) -> list[dict[Run, Run]]:
+    """Groups of runs of one shape that compile once: each as it trains, and as it was given."""
+    first_of = {run.learner: run for run in reversed(runs)}
+    shared = shared_learners(
+        [run.learner for run in runs if run.learner],
+        lambda learner: first_of[learner].members(first_of[learner].flat_tree)[0],
+    )
+    groups: dict[Hashable, dict[Run, Run]] = {}
+    for run in runs:
+        learner, fields = shared[run.learner] if run.learner else (None, {})
+        # The user's optimiser may compile for each number of steps, so those must be neighbours.
+        steps = learner and learner.own and learner.for_steps_of(run.members(run.flat_tree)[0])
+        training = dataclasses.replace(run, learner=learner, fields=fields)
+        groups.setdefault((learner, steps), {})[training] = run
+    return list(groups.values())
 
 
 def trainer_for(
@@ -49,7 +68,8 @@ def fit_runs(
             by_shape.setdefault(_shape_of(run), []).append(run)
         except InputError as error:
             yield run, error
-    for alike in by_shape.values():
+    for as_given in itertools.chain.from_iterable(map(_sharing_learners, by_shape.values())):
+        alike = list(as_given)
         trainer, learner = trainer_for(alike, workdir, progress), alike[0].learner
         # As many runs as a group has places, so groups are full however many members a run has.
         size = trainer.placement.group_size if trainer else 1
@@ -67,4 +87,4 @@ def fit_runs(
                     )
                 except InputError as error:
                     fit = error
-                yield run, fit
+                yield as_given[run], fit

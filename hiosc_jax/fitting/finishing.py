@@ -1,7 +1,8 @@
 """From a run's trained members to its recognizer."""
 
 import dataclasses
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from hiosc_jax.background.training import Observers, TrainingOptions, train_observers
+from hiosc_jax.config import load_config
 from hiosc_jax.errors import listed
-from hiosc_jax.fitting.assembly import assemble, fit_naming
+from hiosc_jax.fitting.assembly import Models, assemble, fit_naming
 from hiosc_jax.fitting.calibration import calibrate, held_out_figures
 from hiosc_jax.fitting.folds import fit_folds
 from hiosc_jax.fitting.held_out import HeldOutTime, held_out_times
@@ -40,12 +42,16 @@ class Fit(NamedTuple):
       compared: For each scorer of `compare`, the model that it would have made.
       held_out_log_probs: Those from which the stopping thresholds came.
       training_accuracy: That of the networks alone; NaN if it has none.
+      training_s: Its members' share of the devices' time, and the time to fit all else.
+      recognizer_with: Makes the whole recognizer of a scorer of `compare`.
     """
 
     model: Recognizer
     compared: dict[str, WindowModel]
     held_out_log_probs: np.ndarray
     training_accuracy: float
+    training_s: float
+    recognizer_with: Callable[[str], Recognizer]
 
 
 def _unfitted(run: Run, accuracy: float) -> list[str]:
@@ -79,7 +85,7 @@ def learn_background(
     observers = train_observers(run.background_plan, options) if run.background else None
     # Only now, or both would be in memory at once.
     times = held_out_times(model, run)
-    observed = [time for time in times if observers and time.number in observers.by_fold]
+    observed = [one for one in times if observers and one.number in observers.by_fold]
     return (observers, observed) if observed else (None, times)
 
 
@@ -90,6 +96,7 @@ def finish(
     workdir: Path | None = None,
     progress: bool = False,
 ) -> Fit:
+    begun = time.monotonic()
     folds, profile = fit_folds(run, trained), Profile.fit(run.windows, run.rows)
     naming = fit_naming(run, folds)
     plain = assemble(run, tree, profile, folds, naming, run.config.scorer)
@@ -98,27 +105,37 @@ def finish(
     if run.background:
         notes += observers.notes if observers else (_NO_BACKGROUND,)
 
-    model, yardstick, roster, report = plain.final, None, None, TrainingReport(notes)
-    if times and run.study is not None:
-        calibrated = calibrate(plain, times, observers)
-        model = calibrated.models.final
-        yardstick = fit_yardstick(plain, times, run.study, run, calibrated.plain)
-        roster = fit_roster(calibrated)
-        figures = held_out_figures(calibrated, run.study, run)
-        suggested = observers.suggested_labels if observers else None
-        report = TrainingReport(
-            notes + _unmeasured(run, figures), calibrated.person_rates, figures, suggested
-        )
+    def recognizer(models: Models) -> Recognizer:
+        model, yardstick, roster, report = models.final, None, None, TrainingReport(notes)
+        if times and run.study is not None:
+            calibrated = calibrate(models, times, observers)
+            model = calibrated.models.final
+            yardstick = fit_yardstick(models, times, run.study, run, calibrated.plain)
+            roster = fit_roster(calibrated)
+            figures = held_out_figures(calibrated, run.study, run)
+            suggested = observers.suggested_labels if observers else None
+            report = TrainingReport(
+                notes + _unmeasured(run, figures), calibrated.person_rates, figures, suggested
+            )
+        fields = {field.name: getattr(model, field.name) for field in dataclasses.fields(model)}
+        return Recognizer(**fields, yardstick=yardstick, roster=roster, report=report)
+
+    def recognizer_with(scorer: str) -> Recognizer:
+        its_run = dataclasses.replace(run, config=load_config(run.config, {"scorer": scorer}))
+        return recognizer(assemble(its_run, tree, profile, folds, naming, scorer))
 
     def with_scorer(scorer: str) -> WindowModel:
         """Only its windows are judged, which held-out time changes only through a background."""
         models = assemble(run, tree, profile, folds, naming, scorer)
         return (calibrate(models, times, observers).models if observers else models).final
 
-    fields = {field.name: getattr(model, field.name) for field in dataclasses.fields(model)}
+    model = recognizer(plain)
+    training_s = time.monotonic() - begun + sum(member.seconds for member in trained)
     return Fit(
-        Recognizer(**fields, yardstick=yardstick, roster=roster, report=report),
+        model,
         {scorer: with_scorer(scorer) for scorer in run.config.compare},
         naming.log_probs,
         folds.training_accuracy,
+        training_s,
+        recognizer_with,
     )

@@ -22,8 +22,9 @@ from hiosc_jax.data.window_set import WindowSet, matches
 from hiosc_jax.data.windows import MIN_SAMPLES, WindowSpec
 from hiosc_jax.errors import InputError, check_choice, listed
 from hiosc_jax.hierarchy import Tree
+from hiosc_jax.idle import STRENGTHS
 from hiosc_jax.inputs.life import OFF
-from hiosc_jax.models.network import build_network
+from hiosc_jax.models.network import FIELDS, Fields, build_network, network_with
 from hiosc_jax.recognizer.terms import Term, resolve_term
 from hiosc_jax.recognizer.turning import TURN_MODES
 from hiosc_jax.scoring.calibration import check_false_alarm_rate
@@ -56,6 +57,7 @@ class Run:
       terms: Those of the recipe's scorer and of the scorers to compare, by their text.
       background: Where it learns the background; nothing if it does not.
       name: In a sweep, that under which its finished members are kept until it is stored.
+      fields: In a sweep, its own values for fields in which `learner` is that of another run.
     """
 
     windows: WindowSet
@@ -77,6 +79,7 @@ class Run:
     mirror: Mirror | None
     background: tuple[BackgroundSource, ...]
     name: str = ""
+    fields: Fields = dataclasses.field(default_factory=dict)
 
     @property
     def learning_rows(self) -> np.ndarray:
@@ -114,7 +117,7 @@ class Run:
         """Every member, split by split."""
         if self.learner is None:
             return []
-        tables, members = self.learner.network.head.tables(tree), []
+        tables, members = network_with(self.learner.network, self.fields).head.tables(tree), []
         for place, split in self.trainings.items():
             mean, scale = normalisation(self.windows, split.train, self.config)
             if self.start is not None:
@@ -125,6 +128,7 @@ class Run:
             for number, length in enumerate(self.lengths):
                 constants = {"mean": mean, "scale": scale, "tables": tables}
                 constants["length"] = None if length is None else np.int32(length)
+                constants |= {FIELDS: self.fields} if self.fields else {}
                 members.append(self.member(split, constants, place, number))
         return members
 
@@ -256,6 +260,12 @@ def plan_run(
         if config.encoder.name != "none"
         else None
     )
+    is_augmented = "augment" in config.own or any(config.augment[name] for name in STRENGTHS)
+    if network and network.head.views > 1 and not is_augmented:
+        caveats.append(
+            "The head asks for several views, but nothing augments them, so they are the same. "
+            "Set augment.rotation_deg, for one, or pass your own as augment=."
+        )
     terms = {text: resolve_term(text, config, network, len(classes)) for text in texts}
     if len(classes) == 1 and compares_classes(config.scorer):
         raise InputError(

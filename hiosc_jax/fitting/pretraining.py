@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from hiosc_jax.config import ConfigLike, load_config
+from hiosc_jax.config import ConfigLike, load_config, refuse_idle
 from hiosc_jax.data.channels import sensors_of
 from hiosc_jax.data.splits import Split
 from hiosc_jax.data.window_set import WindowSet
 from hiosc_jax.errors import InputError
 from hiosc_jax.files import PathLike, atomic_folder, check_writable_folder
 from hiosc_jax.fitting.windowing import prepare_windows
+from hiosc_jax.idle import IN_PRETRAINING
 from hiosc_jax.inputs.sources import read_pieces
 from hiosc_jax.models.encoders.resnet import nearest_layout
 from hiosc_jax.models.network import build_network, options_of
@@ -56,6 +57,8 @@ def pretrain(
     Returns:
       Each epoch's loss; guessing gives 0.69.
     """
+    config = load_config(config)
+    refuse_idle(config, IN_PRETRAINING)
     config = load_config(config, {"train.patience": 0})
     if config.encoder.name != "resnet" or config.pretrained:
         raise InputError(

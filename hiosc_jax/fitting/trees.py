@@ -10,6 +10,7 @@ from hiosc_jax.errors import InputError, unknown_choice
 from hiosc_jax.fitting.planning import Run
 from hiosc_jax.hierarchy import Tree, cluster_tree, read_tree
 from hiosc_jax.models.heads.softmax import SoftmaxHead
+from hiosc_jax.models.network import FIELDS
 from hiosc_jax.recognizer.evidence import Evidence
 from hiosc_jax.training.inference import Committee
 from hiosc_jax.training.loop import Trainer
@@ -19,6 +20,7 @@ from hiosc_jax.training.members import Member, raise_if_diverged
 def _flat_member(run: Run) -> Member:
     config = load_config(run.config, {"train.epochs": run.config.tree.epochs})
     constants: dict = run.members(run.flat_tree)[0].constants | {"tables": {}}
+    constants[FIELDS] = {kind: fields for kind, fields in run.fields.items() if kind != "head"}
     split, place = Split(run.learning_rows), len(run.splits) + run.config.members.refit
     return dataclasses.replace(run, config=config).member(split, constants, place, 0)
 

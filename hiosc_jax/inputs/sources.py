@@ -16,6 +16,7 @@ import pandas as pd
 
 from hiosc_jax.data.recording import Recording
 from hiosc_jax.datasets import DATASET_NAMES, read_dataset
+from hiosc_jax.datasets.from_tfds import is_tf_dataset, read_examples
 from hiosc_jax.errors import InputError, unknown_choice
 from hiosc_jax.files import PathLike
 from hiosc_jax.paths import is_address
@@ -81,7 +82,7 @@ def read(
     Args:
       data: A file, folder, glob, archive, dataset name, `NAME:PATH`, DataFrame or `Recording`, or
         a list of those. `-` is standard input. Files are tables, or binary recordings (.gt3x,
-        .agdc, .cwa, GENEActiv .bin).
+        .agdc, .cwa, GENEActiv .bin). It may also be what `tfds.load` gives for a dataset of ours.
       rate_hz: Samples a second, for tables with no time column.
       acc_unit: `m/s^2`, `g`, `mg`, or what one count is worth, such as `1/256g`.
       gyro_unit: `rad/s`, `deg/s`, or what one count is worth.
@@ -150,14 +151,16 @@ def session_jobs(data: Any, session: Session, *, whole: bool) -> Iterator[Job]:
             yield from file_jobs([e for entries, _ in run for e in entries], session, whole=whole)
             continue
         for source, number in run:
-            name = "table" if isinstance(source, pd.DataFrame | Recording) else str(source)
+            name = str(source) if isinstance(source, str | os.PathLike) else "table"
             read_it = functools.partial(_from_other, source, number, session, whole)
             yield Job(name, files=(name,), stamp="", read=read_it)
 
 
 def _flattened(data: Any) -> Iterator[Readable]:
-    if isinstance(data, str | os.PathLike | pd.DataFrame | Recording):
+    if isinstance(data, str | os.PathLike | pd.DataFrame | Recording) or is_tf_dataset(data):
         yield data
+    elif isinstance(data, Mapping) and data and all(map(is_tf_dataset, data.values())):
+        yield from data.values()  # A TFDS dataset's splits.
     elif (
         isinstance(data, Iterable)
         and not isinstance(data, Mapping | bytes | io.IOBase)
@@ -174,7 +177,7 @@ def _flattened(data: Any) -> Iterator[Readable]:
 
 def _located(source: Readable, number: int) -> tuple[Any, int]:
     """A path or glob as a list of its files; other sources as they are."""
-    if isinstance(source, pd.DataFrame | Recording) or source == "-":
+    if isinstance(source, pd.DataFrame | Recording) or is_tf_dataset(source) or source == "-":
         return source, number
     text = os.fspath(source)
     name, colon, _ = text.partition(":")
@@ -210,6 +213,8 @@ def _from_other(source: Any, number: int, session: Session, whole: bool) -> Iter
         session.precedents.may_consult(_second_look(source, options))
         origin = Origin("table", number, reread=functools.partial(_second_look, source, options))
         return _from_table(frame_table(source, "table"), origin, session, whole)
+    if is_tf_dataset(source):
+        return session.from_recordings(read_examples(source, options.sensors), number, select=False)
     if source == "-" or isinstance(source, Path):
         return _from_pipe(source, number, session, whole)
     name, _, path = source.partition(":")

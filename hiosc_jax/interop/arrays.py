@@ -4,6 +4,7 @@ import sys
 from typing import Any
 
 import numpy as np
+from ml_collections import ConfigDict
 
 from hiosc_jax.config import base_config, load_config
 from hiosc_jax.data.resampling import resample_window
@@ -12,6 +13,14 @@ from hiosc_jax.fitting.windowing import prepare_windows
 from hiosc_jax.inputs.sources import read_pieces
 
 __all__ = ["labelled_windows"]
+
+
+def plain_recipe(window_s: float, step_s: float | None, rate_hz: float | None) -> ConfigDict:
+    """One that cuts windows just as it is asked to."""
+    if not window_s > 0:
+        raise InputError(f"window_s is {window_s}, but must be above 0.")
+    chosen = {"window_s": window_s, "step_s": step_s or 0.0, "rate_hz": rate_hz or 0.0}
+    return load_config(base_config(), chosen | {"max_rate_hz": sys.maxsize})
 
 
 def labelled_windows(
@@ -42,11 +51,9 @@ def labelled_windows(
       >>> X.shape, y.tolist(), groups.tolist()
       ((3, 100, 1), ['walking', 'walking', 'walking'], ['anna', 'anna', 'anna'])
     """
-    if not window_s > 0:
-        raise InputError(f"window_s is {window_s}, but must be above 0.")
-    chosen = {"window_s": window_s, "step_s": step_s or 0.0, "rate_hz": rate_hz or 0.0}
-    unlimited = dict.fromkeys(("max_rate_hz", "compute.memory_mb"), sys.maxsize)
-    config = load_config(base_config(), chosen | unlimited)
+    config = load_config(
+        plain_recipe(window_s, step_s, rate_hz), {"compute.memory_mb": sys.maxsize}
+    )
     windows = prepare_windows(read_pieces(recordings), config)
     return (
         windows.values[np.arange(len(windows))],

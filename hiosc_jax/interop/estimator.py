@@ -14,7 +14,7 @@ from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted
 
-from hiosc_jax.config import ConfigLike, given, load_config
+from hiosc_jax.config import ConfigLike, given, load_config, refuse_idle
 from hiosc_jax.data.recording import natural_key
 from hiosc_jax.data.window_set import WindowSet
 from hiosc_jax.data.windows import MIN_SAMPLES, WindowSpec
@@ -22,6 +22,7 @@ from hiosc_jax.errors import InputError, listed
 from hiosc_jax.fitting.api import fit_run
 from hiosc_jax.fitting.planning import plan_run
 from hiosc_jax.fitting.windowing import USUAL_RATE_HZ, highest_rate_hz
+from hiosc_jax.idle import IN_TRAINING
 from hiosc_jax.interop.arrays import resampled
 from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.timeline.table import Verdicts
@@ -56,6 +57,9 @@ class OpenSetClassifier(ClassifierMixin, BaseEstimator):
       seed: The same seed, data and machine give the same model.
       encoder: Your own Flax module, as for `fit`.
       scorer: Your own unknown scorer, as for `fit`.
+      head: Your own `Head`, as for `fit`.
+      optimiser: Your own optax optimiser or schedule, as for `fit`.
+      augment: Your own augmentation, as for `fit`.
 
     Attributes:
       classes_: The known labels, in the order of `predict_proba`'s columns.
@@ -77,6 +81,9 @@ class OpenSetClassifier(ClassifierMixin, BaseEstimator):
         seed: int = 0,
         encoder: Any = None,
         scorer: Any = None,
+        head: Any = None,
+        optimiser: Any = None,
+        augment: Any = None,
     ) -> None:
         self.config = config
         self.rate_hz = rate_hz
@@ -86,6 +93,9 @@ class OpenSetClassifier(ClassifierMixin, BaseEstimator):
         self.seed = seed
         self.encoder = encoder
         self.scorer = scorer
+        self.head = head
+        self.optimiser = optimiser
+        self.augment = augment
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
         """Learns the classes, and calibrates on groups that are held out from that.
@@ -200,7 +210,10 @@ class OpenSetClassifier(ClassifierMixin, BaseEstimator):
 
     def _recipe(self, time: int) -> ConfigDict:
         """The recipe, with the window and the rate that suit windows of `time` samples."""
-        config = load_config(self.config, given(encoder=self.encoder, scorer=self.scorer))
+        parts = given(encoder=self.encoder, head=self.head, scorer=self.scorer)
+        parts |= given(optimiser=self.optimiser, augment=self.augment)
+        config = load_config(self.config, parts)
+        refuse_idle(config, IN_TRAINING)
         config, given_hz = with_pretrained(config), self.rate_hz
         if given_hz is None:
             if config.members.windows_s:

@@ -19,12 +19,13 @@ from hiosc_jax.models.heads import HEADS, Head
 from hiosc_jax.models.heads.base import Outputs, Targets
 from hiosc_jax.models.layers import Signal
 from hiosc_jax.own_code import OWN
+from hiosc_jax.own_parts import NOT_OPTIONS, fields_of
 
-CONSTANTS = "constants"
+CONSTANTS, FIELDS = "constants", "fields"
+# Values for the fields of each kind of part.
+Fields = dict[str, dict[str, Any]]
 DECOY_KINDS = ("reversed", "axes_rolled", "mixed")
 _Module = TypeVar("_Module", bound=nn.Module)
-# Fields that come from Flax or from the data, not from a recipe.
-_NOT_OPTIONS = ("parent", "name", "channels", "num_classes")
 
 
 class Network(nn.Module):
@@ -32,7 +33,8 @@ class Network(nn.Module):
 
     Besides `params` and running statistics, its variables hold `constants`: the `mean` and `scale`
     that normalise each channel; the `length` of a window that it sees, or None for all; and the
-    head's `tables`. They are arrays, so members that differ in them still stack.
+    head's `tables`; and any `fields` in which a sweep's members differ, for `network_with`. They
+    are arrays, so members that differ in them still stack.
 
     Attributes:
       centre: Kinds of sensor whose level is taken out of each window.
@@ -87,11 +89,27 @@ class Network(nn.Module):
         """Returns `embedding`, `logits` and each of `scores`."""
         signal = self._normalised(windows)
         features = self._features(signal, False)
-        outputs = {"embedding": features, **self.head(features, signal, self._constant("tables"))}
+        outputs = self.head(features, signal, self._constant("tables"))
+        _check_outputs(self.head, outputs, len(windows))
+        outputs = {"embedding": features, **outputs}
         if self.decoy_kinds:
             logits = self.decoy_dense(features)
             outputs["decoy"] = jax.nn.logsumexp(logits[:, 1:], -1) - logits[:, 0]
         return outputs
+
+    def _head_losses(
+        self, features: jax.Array, signal: Signal, targets: Targets, train: bool
+    ) -> jax.Array:
+        weights = jnp.asarray(targets.class_weights)
+        if not self.head.weighs_classes:
+            targets = targets._replace(class_weights=jnp.ones_like(weights))
+        losses = self.head.loss(features, signal, self._constant("tables"), targets, train)
+        if getattr(losses, "shape", None) != targets.labels.shape:
+            raise InputError(
+                f"The head's loss returns {jax.tree.map(jnp.shape, losses)} for {len(features)} "
+                "windows, but must return one value for each. Leave the mean to the library."
+            )
+        return losses if self.head.weighs_classes else weights[targets.labels] * losses
 
     def losses(
         self,
@@ -110,13 +128,37 @@ class Network(nn.Module):
         features = self._features(signal.map(lambda values: values.astype(dtype)), train)
         real = len(targets.labels)
         real_signal = signal.map(lambda values: values[:real])
-        losses = self.head.loss(
-            features[:real], real_signal, self._constant("tables"), targets, train
-        )
+        losses = self._head_losses(features[:real], real_signal, targets, train)
         if not self.decoy_kinds:
             return losses, jnp.zeros(len(windows))
         logits = self.decoy_dense(features)
         return losses, optax.softmax_cross_entropy_with_integer_labels(logits, kinds)
+
+
+def _check_outputs(head: Head, outputs: Any, batch: int) -> None:
+    wanted = {"logits": (batch, head.num_classes), **dict.fromkeys(head.scores, (batch,))}
+    shapes = jax.tree.map(jnp.shape, outputs)
+    if not isinstance(shapes, dict) or not wanted.items() <= shapes.items():
+        raise InputError(
+            f"The head returns {shapes}, but must return a dict with arrays of these shapes: "
+            f"{wanted}."
+        )
+
+
+def network_fields(network: Network) -> Fields:
+    """Those of its head, and of a user's encoder."""
+    own = {"encoder": network.encoder.module} if isinstance(network.encoder, OwnEncoder) else {}
+    return {kind: fields_of(part) for kind, part in {**own, "head": network.head}.items()}
+
+
+def network_with(network: Network, fields: Fields) -> Network:
+    """With other values, which may be traced, for some of `network_fields`."""
+    if "head" in fields:
+        network = network.clone(head=network.head.clone(**fields["head"]))
+    if "encoder" in fields and isinstance(encoder := network.encoder, OwnEncoder):
+        module = encoder.module.clone(**fields["encoder"])
+        network = network.clone(encoder=encoder.clone(module=module))
+    return network
 
 
 def channels_of_kinds(channels: Sequence[str], kinds: Sequence[str]) -> np.ndarray:
@@ -130,7 +172,7 @@ def options_of(module: nn.Module | type[nn.Module]) -> dict[str, Any]:
     return {
         field.name: field.default if isinstance(module, type) else getattr(module, field.name)
         for field in dataclasses.fields(module)
-        if field.name not in _NOT_OPTIONS
+        if field.name not in NOT_OPTIONS
     }
 
 
@@ -168,13 +210,34 @@ def _build(
     return choices[name](data, **options)
 
 
+def _own_part(config: ConfigDict, kind: str) -> Any:
+    if kind not in config.own:
+        raise InputError(f"The recipe's {kind} is `{OWN}`, but it has none. Pass {kind}=Mine().")
+    return config.own[kind].part
+
+
+def _own_head(head: Any, num_classes: int) -> Head:
+    if not isinstance(head, Head) or not isinstance(head.num_classes, int):
+        raise InputError(
+            f"The head is {head!r}, but must be an instance of a subclass of hiosc_jax.Head, with "
+            "its fields given by name, such as head=MyHead(temperature=0.1)."
+        )
+    # A list has no hash, and a compiled step is found by one.
+    lists: dict = {
+        name: tuple(one) for name, one in fields_of(head).items() if isinstance(one, list)
+    }
+    return head.clone(num_classes=num_classes, **lists)
+
+
 def build_network(config: ConfigDict, channels: Sequence[str], num_classes: int) -> Network:
     """The network that `config.encoder` and `config.head` describe."""
     return Network(
-        OwnEncoder(tuple(channels), config.encoder.get("module"))
+        OwnEncoder(tuple(channels), _own_part(config, "encoder"))
         if config.encoder.name == OWN
         else _build("encoder", ENCODERS, config.encoder, tuple(channels)),
-        _build("head", HEADS, config.head, num_classes),
+        _own_head(_own_part(config, "head"), num_classes)
+        if config.head.name == OWN
+        else _build("head", HEADS, config.head, num_classes),
         tuple(config.centre),
         len(DECOY_KINDS) if config.decoys.share else 0,
         config.clip_g,

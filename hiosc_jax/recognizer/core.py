@@ -182,6 +182,9 @@ class WindowModel:
 
     def predict_windows(self, windows: np.ndarray) -> Verdicts:
         """Judges `[batch, time, channels]` windows that are already in SI units at `rate_hz`."""
+        return self.verdicts_of(self.assess_windows(self.checked_windows(windows)))
+
+    def checked_windows(self, windows: np.ndarray) -> np.ndarray:
         windows = np.asarray(windows, np.float32)
         expected = (self.spec.length, len(self.channels))
         if windows.shape[1:] != expected or not len(windows) or not np.isfinite(windows).all():
@@ -189,7 +192,7 @@ class WindowModel:
                 f"The windows have shape {windows.shape}, but must be finite numbers of shape "
                 f"[batch, {expected[0]}, {expected[1]}]. `predict` takes recordings of any length."
             )
-        return self.verdicts_of(self.assess_windows(windows))
+        return windows
 
     def assess_windows(self, windows: np.ndarray, threads: int = THREADS) -> Assessment:
         """`assess` for any number of valid windows."""

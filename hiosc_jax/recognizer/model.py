@@ -21,6 +21,7 @@ from hiosc_jax.recognizer import storage
 from hiosc_jax.recognizer.adapting import adapted
 from hiosc_jax.recognizer.core import SHORTEST_SHARE
 from hiosc_jax.recognizer.fitted import FittedModel
+from hiosc_jax.recognizer.handed import handed_parts
 from hiosc_jax.recognizer.labelling import Chain
 from hiosc_jax.recognizer.stream import Stream
 from hiosc_jax.recognizer.study_adapting import adapted_to_study, sampled
@@ -78,15 +79,23 @@ class Recognizer(FittedModel):
         """What the networks make of each window: a row for each of `predict`, NaN without data.
 
         Several networks' embeddings are joined, and their logits averaged as probabilities.
+        `recordings` may also be an array of windows, as for `predict_windows`.
         """
         if not self.committees:
             raise InputError(f"The recipe {self.recipe} has no network. Train one with an encoder.")
+        if hasattr(recordings, "shape") and not isinstance(recordings, pd.DataFrame):
+            if turn not in (None, "off"):
+                raise InputError("Windows are taken as they are. Drop `turn`, or pass recordings.")
+            blocks: Iterable[np.ndarray] = [self.checked_windows(recordings)]
+        else:
+            decisions = self.decisions(read_pieces(recordings), turn=turn, bouts=False)
+            blocks = (block.windows for block in decisions)
         parts = []
-        for block in self.decisions(read_pieces(recordings), turn=turn, bouts=False):
-            if len(block.windows):
-                evidence = self.evidence(np.nan_to_num(block.windows))
+        for windows in blocks:
+            if len(windows):
+                evidence = self.evidence(np.nan_to_num(windows))
                 joint = joint_outputs(list(map(evidence.outputs, self.voters.committees)))
-                valid = np.isfinite(block.windows).all((1, 2))[:, None]
+                valid = np.isfinite(windows).all((1, 2))[:, None]
                 parts.append([np.where(valid, joint[name], np.nan) for name in Embeddings._fields])
         if not parts:
             raise InputError(f"Nothing to embed. Pass {self.window_s:g} s or more of signal.")
@@ -251,10 +260,20 @@ class Recognizer(FittedModel):
         return f'<table class="{no_maths}"><caption>Recognizer</caption>{body}</table>'
 
 
-def load(folder: PathLike, *, encoder: Any = None, scorer: Any = None) -> Recognizer:
+def load(
+    folder: PathLike,
+    *,
+    encoder: Any = None,
+    head: Any = None,
+    optimiser: Any = None,
+    augment: Any = None,
+    scorer: Any = None,
+) -> Recognizer:
     """Reads the folder that `Recognizer.save` or `hiosc train` wrote, and runs no code from it.
 
-    So a model that was fitted with your own `encoder` or `scorer` must be handed it again, unless
-    the scorer is one of scikit-learn's outlier detectors.
+    So a model that was fitted with your own `encoder`, `head` or `scorer` must be handed it again,
+    unless the scorer is one of scikit-learn's outlier detectors. Several scorers come as a dict by
+    name. Predicting needs no `optimiser` or `augment`, but those that you hand it are checked too.
     """
-    return storage.restore(Recognizer, folder, given(encoder=encoder, scorer=scorer))
+    parts = handed_parts(scorer, encoder=encoder, head=head, optimiser=optimiser, augment=augment)
+    return storage.restore(Recognizer, folder, parts)

@@ -4,9 +4,10 @@ from typing import Any
 
 from hiosc_jax.background.network import context_stride
 from hiosc_jax.background.own import likeness_scale
-from hiosc_jax.config import BEFORE_WEAR_SETTINGS
 from hiosc_jax.data.windows import WindowSpec
+from hiosc_jax.own_parts import upgrade_own_parts
 from hiosc_jax.scoring.calibration import Calibration, Scale
+from hiosc_jax.settings import BEFORE_WEAR_SETTINGS
 
 Content = dict[str, Any]
 # What each oddity counted for in the third format.
@@ -62,6 +63,9 @@ def _background_of_third(manifest: Content, spread: float) -> Content:
 
 def _from_third(manifest: Content, arrays: Content) -> None:
     manifest.setdefault("dense_starts", 6)
+    upgrade_own_parts(manifest["config"])
+    if "probe" in arrays:
+        arrays["probe"] = {"embedding": arrays["probe"]}
     _folds_of_third(manifest)
     plain = arrays["calibration_scores"]
     spread, rate = Calibration(plain).spread, manifest["config"]["false_alarm_rate"]

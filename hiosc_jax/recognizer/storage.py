@@ -8,14 +8,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
-from flax.errors import FlaxError
 from flax.traverse_util import flatten_dict, unflatten_dict
 from ml_collections import ConfigDict
 
 import hiosc_jax
 from hiosc_jax.background.learnt import Background
 from hiosc_jax.background.own import OwnBackground
-from hiosc_jax.config import config_from, load_config, own_parts
+from hiosc_jax.config import config_from, given, own_parts
 from hiosc_jax.data.channels import units_of
 from hiosc_jax.data.windows import WindowSpec
 from hiosc_jax.errors import InputError
@@ -30,11 +29,12 @@ from hiosc_jax.files import (
 )
 from hiosc_jax.hierarchy import Tree
 from hiosc_jax.models.network import CONSTANTS, build_network, options_of
-from hiosc_jax.own_code import OWN, described
+from hiosc_jax.own_parts import as_json
 from hiosc_jax.paths import as_path
 from hiosc_jax.recognizer.core import WindowModel
 from hiosc_jax.recognizer.fitted import FittedModel, TrainingReport
 from hiosc_jax.recognizer.folds import Detector, Fold, Part, Voters
+from hiosc_jax.recognizer.handed import check_probe, probe, with_own_parts
 from hiosc_jax.recognizer.older_formats import upgrade
 from hiosc_jax.recognizer.profile import Profile
 from hiosc_jax.recognizer.terms import Term
@@ -43,7 +43,6 @@ from hiosc_jax.recognizer.yardstick import Yardstick
 from hiosc_jax.replacing import is_half_written, on_disk
 from hiosc_jax.scoring.calibration import Calibration, Scale
 from hiosc_jax.scoring.classifiers import CLASSIFIERS
-from hiosc_jax.scoring.own import detector_from
 from hiosc_jax.scoring.whitening import Projection
 from hiosc_jax.study.excerpts import Roster
 from hiosc_jax.study.recurring import Recurring
@@ -82,20 +81,14 @@ def check_model_destination(folder: PathLike, overwrite: bool) -> Path:
 def _resolved_config(model: WindowModel) -> dict[str, Any]:
     """With every option spelt out, so that a later change of a default cannot alter the model."""
     config = model.config.to_dict()
-    for committee in model.committees[:1]:
-        for part in ("encoder", "head"):
-            options = options_of(getattr(committee.network, part)).items()
-            # One that JSON cannot hold, such as a dtype, keeps its default.
-            config[part] |= {k: v for k, v in options if isinstance(v, int | float | str | tuple)}
+    for part in ("encoder", "head") if model.committees else ():
+        network = build_network(model.config, model.channels, len(model.trained_tree.classes))
+        options = {} if part in model.config.own else options_of(getattr(network, part))
+        # One that JSON cannot hold, such as a dtype, keeps its default.
+        config[part] |= {
+            k: v for k, v in options.items() if isinstance(v, int | float | str | tuple)
+        }
     return config
-
-
-def _probe(model: WindowModel) -> np.ndarray:
-    """The embedding of one fixed window, by which a user's encoder is known again."""
-    [committee, *_], shape = model.committees, (1, model.spec.length, len(model.channels))
-    signal = np.sin(np.arange(np.prod(shape)).reshape(shape) ** 1.5)
-    window = committee.constants[0]["mean"] + committee.constants[0]["scale"] * signal
-    return committee.outputs(window.astype(np.float32))["embedding"]
 
 
 def _manifest(model: FittedModel) -> dict[str, Any]:
@@ -158,8 +151,8 @@ def _arrays(model: FittedModel) -> dict[str, Any]:
         "roster": {} if model.roster is None else model.roster.arrays(),
         "revisions": {revision.kind: revision.stored().arrays for revision in model.revisions},
     }
-    if model.config.encoder.name == OWN:
-        arrays["probe"] = _probe(model)
+    if model.committees and {"encoder", "head"} & set(model.config.own):
+        arrays["probe"] = probe(model)
     for number, fold in enumerate(model.folds):
         arrays[f"spaces{number}"] = {name: space._asdict() for name, space in fold.spaces.items()}
         for n, (term, _) in enumerate(model.detector.parts):
@@ -189,9 +182,9 @@ def save(model: FittedModel, folder: PathLike, overwrite: bool) -> None:
             # It is there to be edited, so the model does not depend on it.
             write_csv(scratch / SUGGESTIONS, model.suggested_labels)
             manifest["suggestions_sha256"] = file_sha256(scratch / SUGGESTIONS).hex()
-        write_json(scratch / _MANIFEST, manifest, described)
+        write_json(scratch / _MANIFEST, manifest, as_json)
         try:
-            restore(FittedModel, scratch, own_parts(model.config))
+            restore(FittedModel, scratch, given(**own_parts(model.config)))
         except (InputError, OSError) as error:
             raise InputError(
                 f"The model was not saved, since it could not be read back; {folder} is as it "
@@ -232,21 +225,6 @@ def _read_manifest(path: Path) -> dict[str, Any]:
     return manifest
 
 
-def _with_own_parts(config: ConfigDict, handed: dict[str, Any]) -> ConfigDict:
-    """Puts the user's objects in place of their stored descriptions."""
-    parts = {}
-    for name, description in own_parts(config).items():
-        parts[name] = handed.get(name, detector_from(description) if name == "scorer" else None)
-        if parts[name] is None or (
-            name == "scorer" in handed and described(parts[name]) != description
-        ):
-            raise InputError(
-                f"The model has your own {name}, {description}. Hand it the same: `load(folder, "
-                f"{name}=...)`, or --config with the recipe file that it was trained with."
-            )
-    return load_config(config, parts)
-
-
 def _committees(path: Path, manifest: dict[str, Any], config: ConfigDict) -> tuple[Committee, ...]:
     if not manifest["folds"]:
         return ()
@@ -274,8 +252,8 @@ def _committees(path: Path, manifest: dict[str, Any], config: ConfigDict) -> tup
 
 def _part(entry: dict[str, Any], config: ConfigDict) -> Part:
     term = Term(entry["text"], entry["source"], entry["options"])
-    if term.name == OWN:
-        term.options["scorer"] = own_parts(config)["scorer"]
+    if term.is_own:
+        term.options["scorer"] = own_parts(config)[term.name]
     return Part(term, Scale(*entry["scale"]))
 
 
@@ -311,19 +289,12 @@ def _report(manifest: dict[str, Any]) -> TrainingReport:
     return TrainingReport(tuple(manifest["notes"]), tuple(manifest["person_rates"]), figures)
 
 
-def _gives(model: WindowModel, probe: np.ndarray) -> bool:
-    try:
-        return np.allclose(_probe(model), probe, atol=0.02 * np.abs(probe).max())
-    except (FlaxError, ValueError):  # Its weights or its output have other shapes.
-        return False
-
-
 def _restore(kind: type[_Model], path: Path, handed: dict[str, Any]) -> _Model:
     manifest = _read_manifest(path)
     with np.load(path / _ARRAYS, allow_pickle=False) as stored:
         arrays = unflatten_dict(dict(stored), sep="/")
     upgrade(manifest, arrays)
-    config = _with_own_parts(config_from(manifest["config"]), handed)
+    config = with_own_parts(config_from(manifest["config"]), handed)
     tree = Tree(manifest["classes"], manifest["tree"]["parents"], manifest["tree"]["heights"])
     committees, classifier = (
         _committees(path, manifest, config),
@@ -354,11 +325,8 @@ def _restore(kind: type[_Model], path: Path, handed: dict[str, Any]) -> _Model:
         roster=Roster.of_arrays(arrays["roster"]) if "roster" in arrays else None,
         report=_report(manifest),
     )
-    if "probe" in arrays and not _gives(model, arrays["probe"]):
-        raise InputError(
-            f"The encoder does not give what the model's own did. Hand it that one, with its code "
-            f"as it was: {manifest['config']['encoder']['module']}."
-        )
+    if "probe" in arrays:
+        check_probe(model, arrays["probe"])
     # Finds, while it can still be called damage, a manifest that does not match the arrays.
     # It takes a few windows, so as to compile the batch that predicting will need.
     model.predict_windows(np.zeros((8, model.spec.length, len(model.channels))))

@@ -9,6 +9,7 @@ from hiosc_jax.data.features import FEATURE_KINDS
 from hiosc_jax.errors import InputError, unknown_choice
 from hiosc_jax.models.network import Network
 from hiosc_jax.own_code import OWN
+from hiosc_jax.own_parts import KINDS
 from hiosc_jax.scoring.base import Scorer
 from hiosc_jax.scoring.own import OwnScorer
 from hiosc_jax.scoring.registry import SCORERS, make_scorer
@@ -39,8 +40,12 @@ class Term:
         return self.text.partition(":")[0]
 
     @property
+    def is_own(self) -> bool:
+        return "scorer" in self.options
+
+    @property
     def needs_fitting(self) -> bool:
-        return self.name in (*SCORERS, OWN)
+        return self.name in SCORERS or self.is_own
 
     @property
     def on_features(self) -> bool:
@@ -52,18 +57,14 @@ class Term:
         return bool(self.options.get("projected"))
 
     def new_scorer(self) -> Scorer:
-        return (
-            OwnScorer(**self.options)
-            if self.name == OWN
-            else make_scorer(self.name, **self.options)
-        )
+        return OwnScorer(**self.options) if self.is_own else make_scorer(self.name, **self.options)
 
 
 def _scorer_term(text: str, chosen: dict[str, Any], num_classes: int) -> Term:
     name, _, source = text.partition(":")
     if source and source not in _INPUTS:
         raise unknown_choice("scorer input", source, _INPUTS)
-    if name == OWN:
+    if "scorer" in chosen or name == OWN:
         scorer = OwnScorer(scorer=chosen.get("scorer")).scorer
         return Term(
             text, source or getattr(scorer, "default_input", "embedding"), {"scorer": scorer}
@@ -91,13 +92,17 @@ def resolve_term(text: str, config: ConfigDict, network: Network | None, num_cla
     name = text.partition(":")[0]
     direct = {**_DIRECT, **{score: {} for score in (network.scores if network else ())}}
     options = config.scorer_options.to_dict()
+    own = {named: {"scorer": one.part} for named, one in config.own.items() if named not in KINDS}
+    if taken := own.keys() & {*SCORERS, *direct}:
+        raise InputError(f"There is a scorer {min(taken)} already. Give your own another name.")
     for named in (name, *options):
-        if named not in (*SCORERS, OWN, *direct):
-            raise unknown_choice("scorer", named, [*SCORERS, *direct])
+        if named not in (*SCORERS, OWN, *own, *direct):
+            raise unknown_choice("scorer", named, [*SCORERS, *own, *direct])
+    options |= own
     chosen = options.get(name, {})
     if not isinstance(chosen, dict):
         raise InputError(f"Name the option to set, as in scorer_options.{name}.OPTION=VALUE.")
-    if name in (*SCORERS, OWN):
+    if name in (*SCORERS, OWN, *own):
         term = _scorer_term(text, chosen, num_classes)
     elif text != name:
         raise InputError(f"The scorer {name} takes no input. Write `{name}`.")

@@ -3,6 +3,7 @@ from .cohort import write_cohort as write_cohort
 from .evaluation import write_evaluation_report as write_evaluation_report
 from .evaluation_plots import plot_accuracy_confidence as plot_accuracy_confidence
 from .evaluation_plots import plot_confusion as plot_confusion
+from .evaluation_plots import plot_embeddings as plot_embeddings
 from .evaluation_plots import plot_roc as plot_roc
 from .evaluation_plots import plot_score_densities as plot_score_densities
 from .evaluation_plots import plot_stopping_curve as plot_stopping_curve

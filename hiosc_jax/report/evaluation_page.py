@@ -6,11 +6,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from hiosc_jax.config import flatten
-from hiosc_jax.evaluation.results import METHOD, Evaluation, main_metric, mean_by_method, unadapted
+from hiosc_jax.evaluation.figures import METHOD, main_metric, mean_by_method, unadapted
+from hiosc_jax.evaluation.results import Evaluation
 from hiosc_jax.hierarchy import Tree
 from hiosc_jax.report import evaluation_plots as plots
-from hiosc_jax.report.evaluation_tables import ResultTable
 from hiosc_jax.report.page import render_page
+from hiosc_jax.report.ranking_tables import TITLES
+from hiosc_jax.report.result_tables import ResultTable
 from hiosc_jax.report.tree_plot import plot_tree
 
 _MOST_METHODS = 6
@@ -69,6 +71,13 @@ def _plots(evaluation: Evaluation, methods: list[tuple[str, str]], rate: float) 
     shown.append(_Plot("Tree of activities", caption, plot_tree(Tree(**run["tree"]))))
     caption = f"Half of the windows are unknown, and count as wrong.{some}" if has_unknown else some
     shown.append(_Plot("Accuracy and confidence", caption, plots.plot_accuracy_confidence(scores)))
+    if "embeddings" in run.get("kept", ()) and run["curves"]:
+        rows = evaluation.results
+        row = rows.index[(rows.config == config) & (rows.status == "ok")][0]
+        caption = f"The test windows of fold {run['fold']} of {config}{against}, placed by t-SNE."
+        shown.append(
+            _Plot("Embeddings", caption, plots.plot_embeddings(evaluation.embeddings(row)))
+        )
     if len(curves := evaluation.stopping_curves()):
         caption = "How far an unknown window stops from its activity's place in a tree of all."
         shown.append(_Plot("Stopping quantile", caption, plots.plot_stopping_curve(curves)))
@@ -78,7 +87,16 @@ def _plots(evaluation: Evaluation, methods: list[tuple[str, str]], rate: float) 
 def evaluation_page(evaluation: Evaluation, tables: list[ResultTable]) -> str:
     results, means = evaluation.results, mean_by_method(evaluation.results)
     methods = _ranked_methods(evaluation, means)
+    metric, method, rivals = main_metric(results), "", 0
+    if (selected := evaluation.selected()) is not None and evaluation.choices is not None:
+        of_choices = mean_by_method(selected).droplevel("scorer")
+        method, rivals = of_choices[metric].fillna(0).idxmax(), len(of_choices)
+        choices = evaluation.choices[evaluation.choices["method"] == method]
+        usual = [one for one in choices[METHOD].value_counts().index if one in methods]
+        methods = list(dict.fromkeys([*usual[:1], *methods]))
     config, scorer = methods[0] if methods else means.index[0]
+    headlines = of_choices.loc[method] if method else means.loc[config, scorer]
+    equals = means[(means[metric] - headlines[metric]).abs() < 1e-12]
     entry: dict[str, Any] = evaluation.manifest["configs"][config]
     rate = entry["settings"]["false_alarm_rate"]
     return render_page(
@@ -88,7 +106,12 @@ def evaluation_page(evaluation: Evaluation, tables: list[ResultTable]) -> str:
         entry=entry,
         rate=rate,
         settings=flatten(entry["settings"]),
-        means=means.loc[config, scorer].dropna().to_dict(),
+        means=headlines.dropna().to_dict(),
+        figure=TITLES[metric],
+        is_tied=equals.index.get_level_values("config").nunique() > 1,
+        selected_by=method and evaluation.protocol["select"],
+        method=method,
+        rivals=rivals,
         counts={name: results[name].nunique() for name in ("config", "fold", "seed")},
         unknowns=[name for name in results.unknown.unique() if name],
         runs=len(evaluation.records),

@@ -1,6 +1,7 @@
 """Plots of an evaluation. `scores` is `load_evaluation(out).scores()`, or some of its rows."""
 
 from collections.abc import Collection, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,16 +10,18 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from hiosc_jax.data.recording import natural_key
+from hiosc_jax.data.splits import random_sample
 from hiosc_jax.errors import InputError, listed
 from hiosc_jax.evaluation import metrics
-from hiosc_jax.evaluation.results import KEYS, METHOD
-from hiosc_jax.report.evaluation_tables import with_method
+from hiosc_jax.evaluation.figures import KEYS, METHOD
 from hiosc_jax.report.figures import add_legend, literal, new_figure, tidy
-from hiosc_jax.report.style import ACCENT, INK, MUTED, RULE, shortened, text_width
+from hiosc_jax.report.ranking_tables import with_method
+from hiosc_jax.report.style import ACCENT, INK, MUTED, RULE, class_colours, shortened, text_width
 
 __all__ = [
     "plot_accuracy_confidence",
     "plot_confusion",
+    "plot_embeddings",
     "plot_roc",
     "plot_score_densities",
     "plot_stopping_curve",
@@ -31,6 +34,7 @@ _FALSE_ALARM_RATES = np.linspace(0, 1, 201)
 _BINS = 40
 _LINE_LETTERS = 64
 _MOST_WRITTEN_CLASSES = 24
+_MOST_POINTS = 1500
 
 
 def _require(table: pd.DataFrame, *columns: str) -> None:
@@ -212,4 +216,44 @@ def plot_stopping_curve(curves: pd.DataFrame) -> Figure:
         lines[str(name)] = mean.index.to_numpy(), mean.to_numpy()
     figure = _line_chart(lines, "Stopping quantile", "Cumulative cosine distance")
     figure.axes[0].lines[0].set(linewidth=3, marker="o", markersize=4)
+    return figure
+
+
+def plot_embeddings(
+    embeddings: Any, activities: Any = None, unknown: Collection[str] = ()
+) -> Figure:
+    """Up to 1,500 windows, placed by t-SNE and coloured by activity. Unknown ones are crosses.
+
+    Args:
+      embeddings: From `Evaluation.embeddings` or `Recognizer.embed`, or `[windows, features]`.
+      activities: `[windows]` names. Those of `Evaluation.embeddings` know their own.
+      unknown: The names that were never taught.
+    """
+    from sklearn.manifold import TSNE
+
+    values = np.asarray(getattr(embeddings, "embedding", embeddings))
+    windows = getattr(embeddings, "windows", None)
+    if activities is None and windows is not None:
+        activities, unknown = windows["activity"], set(windows["activity"][windows["is_unknown"]])
+    if values.ndim != 2 or np.shape(activities) != values.shape[:1]:
+        raise InputError(
+            f"The embeddings have shape {values.shape}, and the activities {np.shape(activities)}. "
+            "Pass [windows, features], and a name for each window."
+        )
+    rows = random_sample(np.flatnonzero(np.isfinite(values).all(1)), _MOST_POINTS)
+    if len(rows) < 4:
+        raise InputError(f"{len(rows)} windows are too few to plot. Pass more.")
+    tsne = TSNE(perplexity=min(30, (len(rows) - 1) / 3), init="random", random_state=0)
+    points, names = tsne.fit_transform(values[rows]), np.asarray(activities).astype(str)[rows]
+    ordered = sorted(set(names.tolist()), key=lambda name: (name in unknown, natural_key(name)))
+    figure, entries = new_figure(5.2, 4.0 + 0.2 * -(-len(ordered) // 3)), []
+    axes = figure.add_subplot(xticks=[], yticks=[])
+    tidy(axes)
+    lone = unknown if len(unknown) == 1 else ()
+    for name, colour in class_colours(ordered).items():
+        x, y = points[names == name].T
+        marker, colour = ("x" if name in unknown else "o"), (INK if name in lone else colour)
+        dots = axes.scatter(x, y, s=10, marker=marker, color=colour, linewidths=0.8)
+        entries.append((dots, f"{name} (unknown)".strip() if name in unknown else name))
+    add_legend(figure, entries, loc="outside lower center", ncols=3)
     return figure

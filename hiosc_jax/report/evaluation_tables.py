@@ -1,41 +1,31 @@
 """An evaluation's tables, for the page and as Markdown and LaTeX."""
 
-import dataclasses
-import math
-import re
-from collections.abc import Sequence
-from typing import NamedTuple
-
 import pandas as pd
 
-from hiosc_jax.evaluation.results import (
+from hiosc_jax.evaluation.figures import (
     METHOD,
     main_metric,
-    mean_by_method,
     naming_by_activity,
     unadapted,
 )
+from hiosc_jax.evaluation.results import Evaluation
 from hiosc_jax.evaluation.significance import compare_scorers
+from hiosc_jax.report.ranking_tables import (
+    TITLES,
+    all_metrics,
+    compared_cells,
+    costs,
+    marks_caption,
+    method_names,
+    number_table,
+    number_text,
+    paired_tests,
+    selection_tables,
+)
+from hiosc_jax.report.result_tables import Cell, ResultTable
 from hiosc_jax.timeline.naming import FIGURE_TITLES
 
-_ALPHA = 0.05
 _MOST_ACTIVITY_TABLES = 3
-_TITLES = {
-    "auroc": "AUROC",
-    "macro_f1": "Macro F1",
-    "accuracy": "Accuracy",
-    "catch_rate": "Caught",
-    "false_alarm_rate": "False alarms",
-    "false_alarms_per_day": "False alarms a day",
-    "oscr": "OSCR",
-    "average_precision_unknown": "Average precision",
-    "unknown_share": "Unknown share",
-    "fpr95_unknown_positive": "FPR at 95% caught",
-    "min_detection_error": "Least detection error",
-    "weitzman_overlap": "Overlap",
-    "calibration_error": "Calibration error",
-    "training_accuracy": "Training accuracy",
-}
 _TIME_TITLES = {
     "time_named": "Known time named rightly",
     "time_false_alarm_rate": "Known time flagged",
@@ -73,79 +63,23 @@ _STUDY_TITLES = {
     "time_precision": "Precision",
     "worst_false_alarm_rate": "The worst wearer's known time flagged",
 }
-_LATEX = {
-    **{letter: f"\\{letter}" for letter in "&%$#_{}"},
-    **{letter: f"{{{letter}}}" for letter in "[]*"},  # After `\\`, they would be its options.
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "|": r"\textbar{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "±": r"$\pm$",
-    "–": "--",
-}
-
-
-class Cell(NamedTuple):
-    """`mark` is `best`, `tied` or empty. `shade`, from 0 to 1, colours the page's cell."""
-
-    text: str
-    mark: str = ""
-    shade: float = 0.0
-
-
-@dataclasses.dataclass(frozen=True)
-class ResultTable:
-    """Each of `rows` is a name, and a cell for every column after the first."""
-
-    title: str
-    caption: str
-    header: list[str]
-    rows: list[tuple[str, list[Cell]]]
-
-
-def with_method(table: pd.DataFrame) -> pd.DataFrame:
-    """Adds a `method` column: the config, the scorer or both, whichever tells the rows apart."""
-    several = table.groupby("config", sort=False).scorer.transform("nunique") > 1
-    if table.config.nunique() == 1:
-        return table.assign(method=table.scorer)
-    return table.assign(method=table.config.where(~several, table.config + ": " + table.scorer))
-
-
-def _number(value: float, digits: int = 3) -> str:
-    return "–" if math.isnan(value) else f"{value:.{digits}f}"
-
-
-def _p_value(value: float) -> str:
-    return "<0.001" if value < 0.001 else _number(value)
-
-
-def _compared(results: pd.DataFrame, metric: str, names: pd.Series) -> dict[str, Cell]:
-    cells = {}
-    for row in compare_scorers(results, metric).itertuples():
-        spread = "" if math.isnan(row.std) else f" ± {row.std:.3f}"
-        mark = "best" if row.best and len(names) > 1 else "tied" if row.t_test_p >= _ALPHA else ""
-        shade = 0.0 if math.isnan(row.mean) else max(0.0, 2 * row.mean - 1)
-        cells[names[row.config, row.scorer]] = Cell(_number(row.mean) + spread, mark, shade)
-    return cells
 
 
 def _by_unknown(results: pd.DataFrame, metric: str, names: pd.Series) -> ResultTable:
     groups = results.groupby("unknown", sort=False)
-    columns = [(name or "closed set", _compared(rows, metric, names)) for name, rows in groups]
+    columns = [
+        (name or "closed set", compared_cells(compare_scorers(rows, metric), names))
+        for name, rows in groups
+    ]
     caption = "Mean ± standard deviation over subject folds, after averaging seeds."
     if results.fold.nunique() == 1:
         caption = "One test fold; --folds=5 would add the spread between groups of people."
     if len(columns) > 1:
-        columns.append(("All", _compared(results, metric, names)))
+        columns.append(("All", compared_cells(compare_scorers(results, metric), names)))
         caption += " Under All, the spread is also over unknown activities."
     if len(names) > 1:
-        caption += (
-            " The best is bold; underlined ones are not significantly worse (paired t-test, "
-            f"p of {_ALPHA} or more)."
-        )
-    title = f"{_TITLES[metric]} by unknown activity" if metric == "auroc" else _TITLES[metric]
+        caption += marks_caption(results, metric)
+    title = f"{TITLES[metric]} by unknown activity" if metric == "auroc" else TITLES[metric]
     titles, methods = [name for name, _ in columns], names.tolist()
     grid = [[cells.get(method, Cell("–")) for _, cells in columns] for method in methods]
     if len(titles) <= len(methods) or len(titles) == 1:
@@ -158,32 +92,13 @@ def _by_unknown(results: pd.DataFrame, metric: str, names: pd.Series) -> ResultT
     )
 
 
-def _numbers(title: str, caption: str, corner: str, values: pd.DataFrame) -> ResultTable:
-    rows = [(str(name), [Cell(_number(v)) for v in row]) for name, row in values.iterrows()]
-    return ResultTable(title, caption, [corner, *values.columns], rows)
-
-
-def _all_metrics(results: pd.DataFrame, names: pd.Series) -> ResultTable:
-    means = (
-        mean_by_method(results)
-        .reindex(index=names.index, columns=list(_TITLES))
-        .dropna(axis=1, how="all")
-    )
-    caption = (
-        "Means over all runs. Caught and false alarms are at each model's own threshold, set "
-        "without the test subjects. Average precision takes unknown as positive, so a blind guess "
-        "scores the unknown share. results.csv has every run, and further conventions."
-    )
-    return _numbers("All metrics", caption, "Method", means.set_axis(names).rename(columns=_TITLES))
-
-
 def _over_folds(values: pd.Series) -> Cell:
     """The mean and spread of one figure's means in each fold."""
     name = str(values.name)
     digits, unit = (3, "") if name.endswith("auroc") else (1, "" if name.endswith("hour") else "%")
     values = values * (100 if unit else 1)
     spread = f" ± {values.std():.{digits}f}" if values.count() > 1 else ""
-    return Cell(_number(values.mean(), digits) + spread + (unit if values.count() else ""))
+    return Cell(number_text(values.mean(), digits) + spread + (unit if values.count() else ""))
 
 
 def _by_time(
@@ -270,86 +185,36 @@ def _studying(results: pd.DataFrame) -> ResultTable | None:
     return ResultTable("Adapting to the study", caption, ["Figure", *columns], cells)
 
 
-def _significance(results: pd.DataFrame, metric: str, names: pd.Series) -> ResultTable | None:
-    comparison = compare_scorers(results, metric)
-    others = comparison[comparison.pairs >= 2]
-    if others.empty:
-        return None
-    rows = []
-    for row in others.itertuples():
-        tests = map(_p_value, (row.t_test_p, row.wilcoxon_p, row.wilcoxon_holm_p))
-        texts = [f"{row.difference:+.3f}", f"{row.pairs:.0f}", _number(row.cohens_d, 2), *tests]
-        rows.append((names[row.config, row.scorer], [Cell(text) for text in texts]))
-    best = names[tuple(comparison[METHOD].iloc[0])]
-    caption = (
-        f"{_TITLES[metric]} less that of {best}, paired by unknown activity and fold. Runs share "
-        "training data, so the p-values are optimistic. "
-    )
-    header = ["Method", "Difference", "Pairs", "Cohen's d", "t-test p", "Wilcoxon p", "With Holm"]
-    notes = " ".join(dict.fromkeys(note for note in others.note if note))
-    return ResultTable("Against the best", (caption + notes).strip(), header, rows)
-
-
 def _by_class(results: pd.DataFrame) -> ResultTable:
     columns = [name for name in results if name.startswith("f1:")]
     means = results.groupby("config", sort=False)[columns].mean()
     means = means.rename(columns=lambda name: name.removeprefix("f1:"))
     caption = "Of the closest class, over the runs in which the activity was known."
     if len(means) > len(columns):
-        return _numbers("F1 by known activity", caption, "Config", means)
-    return _numbers("F1 by known activity", caption, "Activity", means.T)
+        return number_table("F1 by known activity", caption, "Config", means)
+    return number_table("F1 by known activity", caption, "Activity", means.T)
 
 
-def evaluation_tables(results: pd.DataFrame) -> list[ResultTable]:
+def evaluation_tables(evaluation: Evaluation) -> list[ResultTable]:
     """The main table first."""
+    results = evaluation.results
     adapting, studying, results = _adapting(results), _studying(results), unadapted(results)
-    names = with_method(results[METHOD].drop_duplicates()).set_index(METHOD).method
-    metric = main_metric(results)
+    names, metric = method_names(results), main_metric(results)
+    selected = evaluation.selected()
+    tested = selected if selected is not None and selected.config.nunique() > 1 else results
+    comparison = compare_scorers(tested, metric, reference=evaluation.reference(tested))
+    pairing = "unknown activity and fold. Runs share training data, so the p-values are optimistic."
     tables = [
+        *selection_tables(evaluation),
         _by_time(results, names, "By time", _TIME_TITLES, _TIME_CAPTION),
         _by_time(results, names, "Names", _NAMING_TITLES, _NAMING_CAPTION),
         *_naming_by_activity(results),
         adapting,
         studying,
         _by_unknown(results, metric, names),
-        _all_metrics(results, names),
-        _significance(results, metric, names),
+        all_metrics(results, names),
+        paired_tests(comparison, metric, method_names(tested), pairing),
         _by_class(results),
+        costs(results),
     ]
     return [table for table in tables if table and table.rows and table.header[1:]]
-
-
-def _markdown_text(text: str) -> str:
-    return re.sub(r"([\\`*_\[\]<>|&$~!#])", r"\\\1", " ".join(text.split()))
-
-
-def _latex_text(text: str) -> str:
-    return "".join(_LATEX.get(letter, letter) for letter in " ".join(text.split()))
-
-
-def as_markdown(tables: Sequence[ResultTable]) -> str:
-    marks = {"": "{}", "best": "**{}**", "tied": "<u>{}</u>"}
-    lines = []
-    for table in tables:
-        rows = [list(map(_markdown_text, table.header)), ["---", *["--:"] * len(table.header[1:])]]
-        for name, cells in table.rows:
-            texts = [marks[cell.mark].format(_markdown_text(cell.text)) for cell in cells]
-            rows.append([_markdown_text(name), *texts])
-        lines += [f"## {table.title}", "", _markdown_text(table.caption), ""]
-        lines += [*(f"| {' | '.join(row)} |" for row in rows), ""]
-    return "\n".join(lines)
-
-
-def as_latex(tables: Sequence[ResultTable]) -> str:
-    marks = {"": "{}", "best": r"\textbf{{{}}}", "tied": r"\underline{{{}}}"}
-    lines = [r"% Needs \usepackage{booktabs}."]
-    for table in tables:
-        caption = _latex_text(f"{table.title}. {table.caption}").replace("--f", "-{}-f")
-        lines += [r"\begin{table}", r"\centering", rf"\caption{{{caption}}}"]
-        lines += [rf"\begin{{tabular}}{{l{'r' * len(table.header[1:])}}}", r"\toprule"]
-        lines += [" & ".join(map(_latex_text, table.header)) + r" \\", r"\midrule"]
-        for name, cells in table.rows:
-            texts = [marks[cell.mark].format(_latex_text(cell.text)) for cell in cells]
-            lines.append(" & ".join([_latex_text(name), *texts]) + r" \\")
-        lines += [r"\bottomrule", r"\end{tabular}", r"\end{table}", ""]
-    return "\n".join(lines)

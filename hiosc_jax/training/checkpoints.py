@@ -135,6 +135,7 @@ def save_trained(file: Path, member: Trained) -> None:
     """In one file, which is far quicker to write than a checkpoint."""
     history = [np.array(point, float).tolist() for point in member.history]
     content = {"variables": member.variables, "history": history, "diverged": bool(member.diverged)}
+    content["seconds"] = float(member.seconds)
     with atomic_file(file) as scratch:
         scratch.write_bytes(serialization.msgpack_serialize(content))
 
@@ -142,7 +143,9 @@ def save_trained(file: Path, member: Trained) -> None:
 def load_trained(file: Path) -> Trained:
     content: Any = serialization.msgpack_restore(file.read_bytes())
     history = tuple(CurvePoint(int(step), *losses) for step, *losses in content["history"])
-    return Trained(content["variables"], history, content["diverged"])
+    return Trained(
+        content["variables"], history, content["diverged"], content.get("seconds", np.nan)
+    )
 
 
 @contextlib.contextmanager

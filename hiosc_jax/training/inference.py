@@ -10,7 +10,7 @@ import numpy as np
 
 from hiosc_jax.ensembles import mean_logits, sub_windows
 from hiosc_jax.models.heads.base import Outputs
-from hiosc_jax.models.network import CONSTANTS, Network
+from hiosc_jax.models.network import CONSTANTS, FIELDS, Network, network_with
 from hiosc_jax.training.members import Trained
 
 _BATCH_SIZE = 128
@@ -50,7 +50,8 @@ def committee_outputs(
     outputs = []
     for length, member_variables in zip(lengths, variables, strict=True):
         parts = windows[None] if length is None else sub_windows(windows, length)[0]
-        joint: Any = network.apply(member_variables, parts.reshape(-1, *windows.shape[1:]))
+        own = network_with(network, member_variables[CONSTANTS].get(FIELDS, {}))
+        joint: Any = own.apply(member_variables, parts.reshape(-1, *windows.shape[1:]))
         shape = parts.shape[:2]
         outputs.append(mean_outputs({k: v.reshape(shape + v.shape[1:]) for k, v in joint.items()}))
     return joint_outputs(outputs)

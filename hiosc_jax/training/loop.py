@@ -80,7 +80,15 @@ class Trainer:
     def train(
         self, learner: Learner, members: _Group, title: str = "Training"
     ) -> Iterator[Trained]:
-        """Yields the members in order, each as soon as its group has finished."""
+        """Yields the members in order, each as soon as it and those before it have finished."""
+        learners = [learner.for_steps_of(member) for member in members]
+        alike: dict[Learner, list[Member]] = {}
+        for one, member in zip(learners, members, strict=True):
+            alike.setdefault(one, []).append(member)
+        turns = {one: self._train(one, its_members, title) for one, its_members in alike.items()}
+        return (next(turns[one]) for one in learners)
+
+    def _train(self, learner: Learner, members: _Group, title: str) -> Iterator[Trained]:
         with tqdm(desc=title, unit="step", mininterval=1, disable=not self._progress) as bar:
             while members:
                 if (file := self._own_file(learner, members[0])) and file.exists():
@@ -137,11 +145,13 @@ class Trainer:
 
         bar_start, stretch = bar.n, _JOINT_STRETCH if placement.spans_hosts else 1
         saves, saved_at = not (placement.spans_hosts and jax.process_index()), time.monotonic()
+        timed: list[tuple[float, int]] = []
         with unsaved_work(placement.spans_hosts) as must_leave:
             ends = not ledger.running.any()
             while not ends:
                 before, begun = stepper.next_step, time.monotonic()
                 state = stepper.advance(state, stacked, ledger.running, stretch)
+                timed.append((time.monotonic() - begun, stepper.next_step - before))
                 if not placement.spans_hosts:
                     pace = (stepper.next_step - before) / max(time.monotonic() - begun, 1e-3)
                     stretch = max(int(pace * min(_STRETCH_S, self._checkpoint_s)), 1)
@@ -165,7 +175,10 @@ class Trainer:
                         )
                     saved_at = time.monotonic()
         bar.update(bar_start + steps.stop - bar.n)
-        trained = [ledger.result(index, member) for index, member in enumerate(group)]
+        # The first stretch also compiles.
+        seconds, count = np.sum(timed[1:] or timed or [(np.nan, 1)], 0)
+        step_s = float(seconds / count) * len(placement.devices) / placement.group_size
+        trained = [ledger.result(index, member, step_s) for index, member in enumerate(group)]
         if saves and folder and all(member.owner for member in group):
             for member, result in zip(group, trained, strict=True):
                 if file := self._own_file(learner, member):
@@ -176,6 +189,8 @@ class Trainer:
     def _held_out(self, losses_of: Any, members: _Group, running: Any, size: int) -> np.ndarray:
         """Each member's mean loss on its held-out rows; NaN if it does not stop early."""
         member_rows = [m.split.held_out if m.patience else m.split.train[:1] for m in members]
+        # Mixed as in training, for a loss that compares a batch's windows with each other.
+        member_rows = [np.random.default_rng(0).permutation(rows) for rows in member_rows]
         counts = running * [len(m.split.held_out) if m.patience else 0 for m in members]
         totals = np.zeros(len(members))
         for first in range(0, counts.max(), size):

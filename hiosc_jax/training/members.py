@@ -92,11 +92,16 @@ class CurvePoint(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Trained:
-    """A member after training; its variables are those of its best epoch."""
+    """A member after training; its variables are those of its best epoch.
+
+    Attributes:
+      seconds: Its share of a device's time, at the pace after compiling; NaN if that is not known.
+    """
 
     variables: Any
     history: tuple[CurvePoint, ...] = ()
     diverged: bool = False
+    seconds: float = np.nan
 
 
 def class_weights(labels: np.ndarray, num_classes: int, scheme: str) -> np.ndarray:

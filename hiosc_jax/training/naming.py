@@ -14,6 +14,7 @@ import flax.linen as nn
 import jax
 import numpy as np
 
+from hiosc_jax.models.network import FIELDS
 from hiosc_jax.own_code import code_checksum
 from hiosc_jax.training.members import Member
 from hiosc_jax.training.step import Learner
@@ -71,7 +72,13 @@ def _module_text(module: nn.Module) -> str:
 def settings_text(learner: Learner) -> str:
     """All that is fixed when a step compiles, in words that no library's version can change."""
     settings = (f"{name}={_option_text(getattr(learner, name))}" for name in _LEARNER_SETTINGS)
-    return f"Learner({', '.join(settings)})"
+    return f"Learner({', '.join([*settings, *(f'{kind}={own}' for kind, own in learner.own)])})"
+
+
+def _as_alone(learner: Learner, member: Member) -> str:
+    """The same text whether or not others in its sweep have other values of a field."""
+    fields = jax.tree.map(lambda value: float(str(value)), member.constants.get(FIELDS, {}))
+    return settings_text(learner.with_fields(fields))
 
 
 def _arrays_of(member: Member) -> list[Any]:
@@ -97,8 +104,10 @@ def _arrays_of(member: Member) -> list[Any]:
 def checkpoint_name(learner: Learner, members: Sequence[Member], data_fingerprint: str) -> str:
     """A hash of the settings, the data, any code of the user's, and each member's rows and keys."""
     encoder, head = learner.network.encoder, learner.network.head
-    code = code_checksum([type(getattr(encoder, "module", encoder)), type(head)])
-    digest = hashlib.sha256((settings_text(learner) + data_fingerprint + code).encode())
+    parts = [getattr(encoder, "module", encoder), head, *(own.given for _, own in learner.own)]
+    texts = [_as_alone(learner, member) for member in members]
+    settings = texts[0] if len(set(texts)) == 1 else "".join(texts)
+    digest = hashlib.sha256((settings + data_fingerprint + code_checksum(parts)).encode())
     for member in members:
         for array in _arrays_of(member):
             digest.update(np.asarray(array).tobytes())

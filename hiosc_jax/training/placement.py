@@ -115,6 +115,7 @@ class Placement:
 
 def _bytes_a_member(learner: Learner, member: Member, count: int, device: Any) -> float:
     """The compiler's estimate of a step's memory, for each of `count` stacked members."""
+    learner = learner.for_steps_of(member)
     windows = jax.ShapeDtypeStruct((learner.batch_size, *learner.window_shape), np.float32)
     labels = jax.ShapeDtypeStruct((learner.batch_size,), np.int32)
     sharding = device and jax.sharding.SingleDeviceSharding(device)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from ml_collections import ConfigDict
 
-from hiosc_jax.config import base_config, load_config
+from hiosc_jax.config import base_config, chosen_settings, load_config, no_effect
 from hiosc_jax.data.channels import GRAVITY, Sensor, sensors_of
 from hiosc_jax.errors import InputError, listed
 from hiosc_jax.files import write_json
@@ -158,4 +158,9 @@ def load_pretrained(config: ConfigDict) -> Pretrained | None:
 def with_pretrained(config: ConfigDict) -> ConfigDict:
     """`config` with the encoder, rate and clipping that its pretrained weights expect."""
     pretrained = load_pretrained(config)
-    return config if pretrained is None else load_config(config, pretrained.settings)
+    if pretrained is None:
+        return config
+    for key in (pretrained.settings.keys() - {"encoder.name"}) & set(chosen_settings(config)):
+        if config[key] != pretrained.settings[key]:
+            raise no_effect(key, f"the pretrained weights need {pretrained.settings[key]}")
+    return load_config(config, pretrained.settings)

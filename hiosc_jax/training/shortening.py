@@ -12,6 +12,7 @@ import jax
 import numpy as np
 
 from hiosc_jax.models.encoders.convolutional import WideCnn
+from hiosc_jax.models.heads import HEADS
 from hiosc_jax.models.heads.vae import VaeHead
 from hiosc_jax.training.members import Member
 from hiosc_jax.training.step import Learner
@@ -26,7 +27,10 @@ def shortened(learner: Learner, members: Sequence[Member]) -> Learner:
     wide = (
         isinstance(encoder, WideCnn) and encoder.features * encoder.hidden >= _LEAST_WEIGHTS_A_STEP
     )
-    if not wide or isinstance(learner.network.head, VaeHead) or lengths[0] is None:
+    # The others may read the padding, or keep a state that has no leading part.
+    head = type(learner.network.head)
+    is_plain = head in HEADS.values() and head is not VaeHead and not learner.own
+    if not (wide and is_plain) or lengths[0] is None:
         return learner
     span = int(max(lengths))
     return dataclasses.replace(learner, span=span) if span < learner.window_shape[0] else learner

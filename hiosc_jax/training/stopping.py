@@ -56,12 +56,12 @@ class Ledger(NamedTuple):
         if epoch + 1 == member.epochs or 0 < member.patience <= epoch - best_epoch:
             self.running[index] = False
 
-    def result(self, index: int, member: Member) -> Trained:
+    def result(self, index: int, member: Member, step_s: float) -> Trained:
         history = tuple(
             CurvePoint((n + 1) * member.steps_per_epoch, *self.losses[index, n].tolist())
             for n in range(self.epochs[index])
         )
         variables = jax.tree.map(lambda leaf: np.array(leaf[index]), self.best)
-        return Trained(
-            {**variables, CONSTANTS: member.constants}, history, bool(self.diverged[index])
-        )
+        variables |= {CONSTANTS: member.constants}
+        seconds = step_s * len(history) * member.steps_per_epoch
+        return Trained(variables, history, bool(self.diverged[index]), seconds)

@@ -16,6 +16,7 @@ import numpy as np
 import pytest
 from support.published import nfi_table, pamap2_download, table, write, zipped
 
+from hiosc_jax import read
 from hiosc_jax.datasets import DATASET_NAMES, DATASETS, describe_datasets, read_dataset
 from hiosc_jax.errors import InputError
 
@@ -77,6 +78,9 @@ def test_every_dataset_is_a_builder_with_its_credit(tfds):
 def test_tfds_load(tfds, site):
     write(site, {PAMAP2: pamap2_download()})
     examples, info = tfds.load("pamap2", split="train", with_info=True)
+    assert_same(read(examples, sensors="wrist"), read_dataset("pamap2", sensors=["wrist"]))
+    later = examples.filter(lambda example: example["subject"] == "102")
+    assert [recording.name for recording in read({"train": later})] == ["Protocol102"]
     examples = list(tfds.as_numpy(examples))
     assert [e["name"] for e in examples] == [b"Optional101", b"Protocol101", b"Protocol102"]
     assert examples[1]["values"][0, info.metadata["channels"].index("chest_mag_x")] == 31

@@ -9,7 +9,7 @@ from hiosc_jax.evaluation.variants import expand
 ACTIVITIES = {
     "boyer": ("PEN", "ABD", "TRAP", "ROW"),
     "dte": ("walking", "jogging", "sitting", "standing", "fall forward"),
-    "hi_oscar": ("dragging", "tram", "running", "cycling", "sitting"),
+    "hi_oscar": ("dragging", "tram", "running", "cycling", "sitting", "bus"),
     "posthoc": ("walking", "sitting", "standing", "upstairs", "downstairs", "sit to lie"),
 }
 TABLES = [name for name in recipe_names() if name.split("_table")[0] in ACTIVITIES.keys() - {name}]

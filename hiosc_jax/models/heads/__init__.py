@@ -1,6 +1,6 @@
 """Heads, by the names that recipes use, and their losses and decoding for any network."""
 
-from hiosc_jax.models.heads.base import Head
+from hiosc_jax.models.heads.base import Head, Targets
 from hiosc_jax.models.heads.hierarchical import HierarchyHead
 from hiosc_jax.models.heads.label_sequence import LabelSequenceHead
 from hiosc_jax.models.heads.label_variants import EmbeddingRegressionHead, MultiLabelHead
@@ -13,6 +13,7 @@ __all__ = [
     "HEADS",
     "Decoder",
     "Head",
+    "Targets",
     "augment_tokens",
     "constrained_decode",
     "entropy_regularised_loss",

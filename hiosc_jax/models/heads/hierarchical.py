@@ -6,7 +6,7 @@ import flax.linen as nn
 import jax
 
 from hiosc_jax.hierarchy import Paths, Tree, hierarchical_loss, path_log_likelihoods
-from hiosc_jax.models.heads.base import Head, Outputs, Tables, Targets
+from hiosc_jax.models.heads.base import Dropout, Head, Outputs, Tables, Targets
 from hiosc_jax.models.layers import Signal
 
 
@@ -22,9 +22,10 @@ class HierarchyHead(Head):
     off_path_weight: float = 1.0
     direction: str = "to_uniform"
     normalised: ClassVar[bool] = True
+    weighs_classes: ClassVar[bool] = True
 
     def setup(self) -> None:
-        self.drop = nn.Dropout(self.dropout)
+        self.drop = Dropout(self.dropout)
         self.dense = nn.Dense(2 * self.num_classes - 1)
 
     @nn.nowrap

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from hiosc_jax import share
 from hiosc_jax.errors import InputError
 from hiosc_jax.hierarchy import Tree
-from hiosc_jax.models.heads.base import Head, Outputs, Tables, Targets
+from hiosc_jax.models.heads.base import Dropout, Head, Outputs, Tables, Targets
 from hiosc_jax.models.layers import Signal
 from hiosc_jax.share.decoder import NEVER, LstmState
 
@@ -65,7 +65,7 @@ class LabelSequenceHead(Head):
         self.to_hidden = nn.Dense(self.hidden_size)
         self.to_cell = nn.Dense(self.hidden_size)
         self.decoder = _DecoderWeights(self.hidden_size, self.embedding_size)
-        self.drop = nn.Dropout(self.dropout)
+        self.drop = Dropout(self.dropout)
 
     @nn.nowrap
     def tables(self, tree: Tree) -> Tables:
@@ -89,7 +89,7 @@ class LabelSequenceHead(Head):
     def __call__(self, features: jax.Array, signal: Signal, tables: Tables) -> Outputs:
         decoder, state = self.decoder(tables), self._first_state(features)
         logits = share.constrained_decode(decoder, state, tables["sequences"])
-        stand_ins = tables["stand_ins"] if self.token_augmentation else None
+        stand_ins = tables["stand_ins"] & (self.token_augmentation > 0)
         return {
             "logits": logits,
             "outside_labels": share.outside_labels(decoder, state, logits, stand_ins),
@@ -99,17 +99,16 @@ class LabelSequenceHead(Head):
         self, features: jax.Array, signal: Signal, tables: Tables, targets: Targets, train: bool
     ) -> jax.Array:
         sequences = jnp.asarray(tables["sequences"])[targets.labels]
-        if train and self.token_augmentation:
+        if train:
             key, chance = self.make_rng("dropout"), self.token_augmentation
             sequences = share.augment_tokens(
                 key, sequences, tables["meaningful"], probability=chance
             )
         units = jnp.ones((*sequences.T.shape, self.hidden_size))
-        losses = share.teacher_forced_loss(
+        return share.teacher_forced_loss(
             self.decoder(tables),
             self._first_state(features),
             sequences,
             dropout_mask=self.drop(units, deterministic=not train),
             per_token=self.per_token,
         )
-        return targets.class_weights[targets.labels] * losses

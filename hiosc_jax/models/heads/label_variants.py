@@ -45,8 +45,7 @@ class _TextBranchHead(SoftmaxHead):
     ) -> jax.Array:
         wanted = jnp.asarray(tables["text"])[targets.labels]
         losses = self._text_loss(self.branch(features, wanted.shape[1]), wanted, tables)
-        weights = self.text_weight * targets.class_weights[targets.labels]
-        return super().loss(features, signal, tables, targets, train) + weights * losses
+        return super().loss(features, signal, tables, targets, train) + self.text_weight * losses
 
 
 class MultiLabelHead(_TextBranchHead):

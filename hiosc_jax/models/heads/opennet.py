@@ -7,7 +7,7 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
-from hiosc_jax.models.heads.base import Head, Outputs, Tables, Targets
+from hiosc_jax.models.heads.base import Dropout, Head, Outputs, Tables, Targets
 from hiosc_jax.models.layers import Signal
 
 _MOMENTUM = 0.9
@@ -71,7 +71,7 @@ class OpenNetHead(Head):
 
     def setup(self) -> None:
         shape = (self.num_classes, self.size or self.num_classes)
-        self.drop = nn.Dropout(self.dropout)
+        self.drop = Dropout(self.dropout)
         self.dense = nn.Dense(shape[1], use_bias=False)
         # A learnt scale would lower the loss for ever, so that training never stopped early.
         self.norm = nn.BatchNorm(momentum=_MOMENTUM, use_scale=False, use_bias=False)
@@ -100,8 +100,6 @@ class OpenNetHead(Head):
         embeddings, labels = self._embed(features, train), targets.labels
         if train:
             self._track_means(jax.lax.stop_gradient(embeddings), labels)
-            losses = ii_loss(embeddings, labels, num_classes=self.num_classes)
-        else:  # A held-out batch may hold a single class.
-            everyone = jnp.ones(self.num_classes, bool)
-            losses = _spread_less_separation(embeddings, labels, self.means.value, everyone)
-        return targets.class_weights[labels] * losses
+            return ii_loss(embeddings, labels, num_classes=self.num_classes)
+        everyone = jnp.ones(self.num_classes, bool)  # A held-out batch may lack some classes.
+        return _spread_less_separation(embeddings, labels, self.means.value, everyone)

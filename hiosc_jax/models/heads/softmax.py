@@ -5,7 +5,7 @@ import jax
 import optax
 
 from hiosc_jax.ensembles import entropy
-from hiosc_jax.models.heads.base import Head, Outputs, Tables, Targets
+from hiosc_jax.models.heads.base import Dropout, Head, Outputs, Tables, Targets
 from hiosc_jax.models.layers import Signal
 
 
@@ -38,7 +38,7 @@ class SoftmaxHead(Head):
     entropy_weight: float = 0.0
 
     def setup(self) -> None:
-        self.drop = nn.Dropout(self.dropout)
+        self.drop = Dropout(self.dropout)
         self.dense = nn.Dense(self.num_classes)
 
     def __call__(self, features: jax.Array, signal: Signal, tables: Tables) -> Outputs:
@@ -48,7 +48,4 @@ class SoftmaxHead(Head):
         self, features: jax.Array, signal: Signal, tables: Tables, targets: Targets, train: bool
     ) -> jax.Array:
         logits = self.dense(self.drop(features, deterministic=not train))
-        losses = entropy_regularised_loss(
-            logits, targets.labels, entropy_weight=self.entropy_weight
-        )
-        return targets.class_weights[targets.labels] * losses
+        return entropy_regularised_loss(logits, targets.labels, entropy_weight=self.entropy_weight)

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
-from hiosc_jax.models.heads.base import Head, Outputs, Tables, Targets
+from hiosc_jax.models.heads.base import Dropout, Head, Outputs, Tables, Targets
 from hiosc_jax.models.layers import Signal
 
 _PATCH = 8  # Samples that the decoder writes at once.
@@ -89,9 +89,10 @@ class VaeHead(Head):
     kl_weight: float = 1.0
     class_weight: float = 1.0
     scores: ClassVar[tuple[str, ...]] = ("reconstruction",)
+    weighs_classes: ClassVar[bool] = True
 
     def setup(self) -> None:
-        self.drop = nn.Dropout(self.dropout)
+        self.drop = Dropout(self.dropout)
         self.to_mean = nn.Dense(self.size)
         self.to_log_variance = nn.Dense(self.size, kernel_init=nn.initializers.zeros)
         self.decoder = _WindowDecoder(self.width)
