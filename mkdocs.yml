@@ -54,7 +54,7 @@ nav:
   - Tutorials:
       - Installing: installing.md
       - From recordings to daily totals: tutorial.md
-      - For researchers: pure-functions.md
+      - For researchers: new-method.md
   - Guides:
       - Your own data: your-data.md
       - Label files: labels.md
@@ -66,9 +66,12 @@ nav:
       - Adapting to a study: study.md
       - Evaluation: evaluation.md
       - Sweeps: sweeps.md
+      - Comparing methods: comparing.md
       - Python and live streams: python.md
       - scikit-learn: scikit-learn.md
       - Export to ONNX: export.md
+      - Your own parts: own-parts.md
+      - Your own training loop: pure-functions.md
       - Extending: extending.md
   - Methods:
       - The default recipe: methods/default.md

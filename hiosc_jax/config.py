@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 from ml_collections import ConfigDict
 
 from hiosc_jax.errors import InputError
-from hiosc_jax.idle import Rule, idle_reason
+from hiosc_jax.idle import Idle, idle_among
 from hiosc_jax.overrides import overridden
 from hiosc_jax.own_parts import Own
 from hiosc_jax.recipe_files import built_in_recipes, run_recipe
@@ -94,10 +94,10 @@ def load_config(
     before, overrides = flatten(loaded), overrides or {}
     if is_named:
         inherited, as_loaded = before if config in recipe_names() else inherited, before
-    in_use = [key for key in before if not idle_reason(loaded, key)] if overrides else []
+    in_use = before.keys() - idle_among(loaded, before)
     loaded = overridden(loaded, overrides)
     # What these overrides put out of use was chosen in good faith, and is now merely inherited.
-    displaced = {key: before[key] for key in in_use if idle_reason(loaded, key)}
+    displaced = {key: before[key] for key in idle_among(loaded, in_use)}
     return _with_origin(loaded, _Origin(inherited | displaced, as_loaded))
 
 
@@ -115,11 +115,10 @@ def no_effect(key: str, reason: str) -> InputError:
     return InputError(f"{name} has no effect, since {reason}. Drop it.")
 
 
-def refuse_idle(config: ConfigDict, command: Rule | None = None, but: Iterable[str] = ()) -> None:
+def refuse_idle(config: ConfigDict, command: Idle | None = None, but: Iterable[str] = ()) -> None:
     """Refuses what the user set in vain. A recipe's file may serve other commands too."""
-    for key in chosen_settings(config):
-        if reason := idle_reason(config, key):
-            raise no_effect(key, reason)
+    for key, reason in idle_among(config, chosen_settings(config)).items():
+        raise no_effect(key, reason)
     for key in _differing(config, _origin(config).recipe):
         if command and command.covers(key) and key not in but and config[key] != ():
             raise no_effect(key, command.reason)

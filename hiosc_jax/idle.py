@@ -1,7 +1,7 @@
 """Which settings have no effect, given a recipe's others or the command that runs it."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from ml_collections import ConfigDict
@@ -20,7 +20,7 @@ _OF_A_NETWORK = (
 _NEVER_IDLE = ("encoder.name", "train.checkpoint_s")
 
 
-class Rule(NamedTuple):
+class Idle(NamedTuple):
     """`settings` are names, or whole sections. `reason` completes "it has no effect, since"."""
 
     settings: tuple[str, ...]
@@ -31,8 +31,8 @@ class Rule(NamedTuple):
         return is_listed and key not in _NEVER_IDLE
 
 
-IN_TRAINING = Rule(("protocol", "sweep", "compare"), "only `evaluate` and `sweep` read it")
-IN_PRETRAINING = Rule(
+IN_TRAINING = Idle(("protocol", "sweep", "compare"), "only `evaluate` and `sweep` read it")
+IN_PRETRAINING = Idle(
     (
         *("head", "own.head", "tree", "members", "decoys", "classifier", "calibration", "scorer"),
         *("scorer_options", "max_references", "false_alarm_rate", "background", "turn"),
@@ -53,43 +53,49 @@ def scorers_in(*texts: object) -> set[str]:
     return set(re.findall(r"(?<![:\w.])[^\W\d]\w*", " ".join(map(str, texts))))
 
 
-def rules_of(config: ConfigDict) -> Iterator[Rule]:
+def rules_of(config: ConfigDict) -> Iterator[Idle]:
     """Those that hold for this recipe."""
     scorers, members = scorers_in(config.scorer, *config.compare), config.members
     if config.encoder.name == "none" and not config.pretrained:
-        yield Rule(_OF_A_NETWORK, "the encoder is `none`")
+        yield Idle(_OF_A_NETWORK, "the encoder is `none`")
     if config.pretrained:
-        yield Rule(("own.encoder",), "the pretrained weights bring their encoder")
+        yield Idle(("own.encoder",), "the pretrained weights bring their encoder")
     if "optimiser" in config.own:
         rates = ("train.optimiser", "train.learning_rate", "train.schedule", "train.weight_decay")
-        yield Rule((*rates, "own.schedule"), "your own optimiser decides that")
+        yield Idle((*rates, "own.schedule"), "your own optimiser decides that")
     if "schedule" in config.own:
-        yield Rule(("train.learning_rate", "train.schedule"), "your own schedule gives the rate")
+        yield Idle(("train.learning_rate", "train.schedule"), "your own schedule gives the rate")
     if "augment" in config.own:
-        yield Rule(_STRENGTHS, "your own augmentation takes its place")
+        yield Idle(_STRENGTHS, "your own augmentation takes its place")
     if config.tree.source != "embedding":
-        yield Rule(("tree.epochs",), "tree.source is not `embedding`")
+        yield Idle(("tree.epochs",), "tree.source is not `embedding`")
     if members.folds > 1:
-        yield Rule(("members.held_out_share",), "each of members.folds is held out in turn")
+        yield Idle(("members.held_out_share",), "each of members.folds is held out in turn")
     elif not members.held_out_share:
-        yield Rule(("train.patience",), "nobody is held out")
+        yield Idle(("train.patience",), "nobody is held out")
     if config.rate_hz:
-        yield Rule(("max_rate_hz",), "rate_hz is set")
+        yield Idle(("max_rate_hz",), "rate_hz is set")
     if not config.non_wear_min:
-        yield Rule(("non_wear_mg",), "non_wear_min is 0")
+        yield Idle(("non_wear_mg",), "non_wear_min is 0")
     if not config.decoys.share and "decoy" not in scorers:
-        yield Rule(("decoys.weight",), "there are no decoys")
+        yield Idle(("decoys.weight",), "there are no decoys")
     if config.classifier.name == "none":
         options = ("classifier.features", "classifier.alone", "classifier.networks")
-        yield Rule(options, "classifier.name is `none`")
+        yield Idle(options, "classifier.name is `none`")
     elif config.classifier.features == "embedding":
-        yield Rule(("classifier.networks",), "the classifier reads embeddings")
+        yield Idle(("classifier.networks",), "the classifier reads embeddings")
     if config.protocol.get("kind") != "noise":
-        yield Rule(("protocol.noise_mean", "protocol.noise_variance"), "the protocol is not noise")
+        yield Idle(("protocol.noise_mean", "protocol.noise_variance"), "the protocol is not noise")
     for name in {*config.scorer_options, *config.own} - {*scorers, *KINDS}:
-        yield Rule((f"scorer_options.{name}", f"own.{name}"), f"no scorer in use is {name}")
+        yield Idle((f"scorer_options.{name}", f"own.{name}"), f"no scorer in use is {name}")
+
+
+def idle_among(config: ConfigDict, keys: Iterable[str]) -> dict[str, str]:
+    """Those of some settings that have no effect, each with the reason."""
+    rules = list(rules_of(config))[::-1]  # So that the first reason stands.
+    return {key: rule.reason for key in keys for rule in rules if rule.covers(key)}
 
 
 def idle_reason(config: ConfigDict, key: str) -> str:
     """Empty if the setting has an effect."""
-    return next((rule.reason for rule in rules_of(config) if rule.covers(key)), "")
+    return idle_among(config, [key]).get(key, "")

@@ -18,6 +18,8 @@ from hiosc_jax.settings import BASE, check_ranges, flatten
 _OPEN_SECTIONS = ("encoder", "head", "scorer_options", "protocol", "sweep")
 
 _KNOWN = flatten(BASE)
+# Not any iterable: a forest is one.
+_SEVERAL = (list, tuple, Mapping)
 # The setting that names our own part of each kind.
 _NAMED_BY = {
     "encoder": "encoder.name",
@@ -119,7 +121,7 @@ def _assign(config: ConfigDict, key: str, value: Any) -> None:
     elif place := _field_of(config, key):
         _assign_field(config, *place, value)
     elif key == "compare" and not isinstance(value, str):
-        config.compare = _compared(config, value if isinstance(value, Iterable) else [value])
+        config.compare = _compared(config, value if isinstance(value, _SEVERAL) else [value])
     elif key == "scorer" and not isinstance(value, str):
         text = _assign_scorer(config, OWN, value)
         if OWN not in scorers_in(config.scorer, *config.compare):  # Else it says how to use it.

@@ -119,7 +119,8 @@ def _bytecode(definition: Any) -> str:
     members = vars(definition).values() if isinstance(definition, type) else [definition]
     codes = [inspect.unwrap(m).__code__ for m in members if inspect.isfunction(m)]
     constants = [c for code in codes for c in code.co_consts if not inspect.iscode(c)]
-    return repr([constants, *((code.co_code, code.co_names) for code in codes)])
+    views = [] if (count := getattr(definition, "views", 1)) == 1 else [count]
+    return repr([constants + views, *((code.co_code, code.co_names) for code in codes)])
 
 
 def _definitions(part: Any) -> list[Any]:

@@ -1,4 +1,4 @@
-"""The two tutorials run as they are written, and print what they show: `pytest -m notebook`."""
+"""The tutorials run as they are written, and print what they show: `pytest -m notebook`."""
 
 import re
 import shlex
@@ -51,8 +51,27 @@ def test_from_recordings_to_daily_totals(tmp_path):
     assert pd.read_csv(folder / "tuesday/days.csv")["pendulum"].item() > 0.3
 
 
-def test_the_tutorial_for_researchers(tmp_path):
+def test_from_a_new_loss_to_its_row(tmp_path):
+    (method, _), (plotting, _) = steps("new-method.md", "python")
+    assert method == (DOCS.parent / "notebooks/supcon.py").read_text(encoding="utf-8")
+    (tmp_path / "supcon.py").write_text(method, encoding="utf-8")
+    hiosc = [sys.executable, "-m", "hiosc_jax.launch.main"]
+    *brief, (joining, _) = steps("new-method.md", "sh")
+    for command, shown in brief:
+        assert shown
+        assert_shown(shown, run([*hiosc, *shlex.split(command)[1:]], tmp_path))
+    assert pd.read_csv(tmp_path / "tuned/results.csv")["auroc"].min() > 0.7
+    run([sys.executable, "-c", plotting], tmp_path)
+    assert (tmp_path / "embeddings.png").stat().st_size > 10_000
+
+    offline = [word for word in shlex.split(joining)[1:] if word != "--dataset=hapt"]
+    run([*hiosc, *offline, "--quick"], tmp_path)
+    results = pd.read_csv(tmp_path / "benchmark/results.csv")
+    assert results["config"].iloc[-1] == "supcon" and (results["status"] == "ok").all()
+    assert len(results) == 7 and results["known_count"].nunique() == 1
+
+
+def test_your_own_loop(tmp_path):
     blocks, outputs = zip(*steps("pure-functions.md", "python"), strict=True)
     (tmp_path / "tutorial.py").write_text("\n".join(blocks), encoding="utf-8")
     assert_shown("".join(outputs), run([sys.executable, "tutorial.py"], tmp_path))
-    assert pd.read_csv(tmp_path / "sweep/results.csv")["auroc"].mean() > 0.6

@@ -21,7 +21,7 @@ from hiosc_jax.config import (
     refuse_idle,
 )
 from hiosc_jax.errors import InputError, listed
-from hiosc_jax.idle import idle_reason
+from hiosc_jax.idle import idle_among, idle_reason
 from hiosc_jax.overrides import setting, stored_name
 from hiosc_jax.own_parts import KINDS
 
@@ -251,8 +251,7 @@ def expand(
         table = load_config(recipe, grid)
         found = _variants_of(table, fixed, () if number else joining, len(several) == 1, quick)
         # What the overrides put out of use is no mistake of the recipe's.
-        chosen = [key for key in chosen_settings(table) if idle_reason(table, key)]
-        _refuse_unused(chosen, found)
+        _refuse_unused(idle_among(table, chosen_settings(table)), found)
         _refuse_unused(_axes_of(table).keys() - fixed.keys() - _bare(grid), found)
         variants += found
     names = [variant.name for variant in variants]

@@ -4,6 +4,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from support import toy
+from support.own import Pooled
 
 import hiosc_jax as hiosc
 from hiosc_jax.evaluation import load_evaluation
@@ -42,3 +43,16 @@ def test_an_earlier_sweep_of_default_resumes_by_its_own_settings(
     pd.testing.assert_frame_equal(
         results[expected.columns], expected, check_dtype=False, atol=tolerance
     )
+
+
+def test_a_stored_sweep_over_datasets_has_its_choices_models_and_embeddings(tmp_path):
+    stored = Path(__file__).parents[1] / "fixtures" / "sweep_datasets_v3"
+    evaluation = load_evaluation(folder := shutil.copytree(stored, tmp_path / "sweep"))
+    expected = pd.read_csv(folder / "results.csv").dropna(axis=1)
+    pd.testing.assert_frame_equal(evaluation.results[expected.columns], expected, check_dtype=False)
+    assert len(evaluation.selected()) == 1
+    kept, model = evaluation.embeddings(1), evaluation.model(1, encoder=Pooled())
+    found = model.embed(toy.recording("sit", 0, seconds=5)).embedding
+    assert kept.embedding[kept.windows["is_unknown"]] == pytest.approx(found, abs=1e-3)
+    write_evaluation_report(folder)
+    assert "Mean rank" in (folder / "report.html").read_text(encoding="utf-8")
