@@ -17,6 +17,8 @@ _LEAST_GAIN = 0.15
 _USUAL_GAIN = 1.04
 _GAIN_STEPS, _TILT_STEPS_DEG = (1.5, 1.2, 1.08), (20, 10, 5)
 _SCREENING_WINDOWS = 32
+# The oddness of a usual window. Below it, a wrong way could gain by flattering a few activities.
+_USUAL = 0.0
 
 
 def _gravity_gains(model: WindowModel, windows: np.ndarray) -> np.ndarray:
@@ -50,10 +52,10 @@ def _squared(model: WindowModel, windows: np.ndarray, matrix: np.ndarray) -> np.
         for sign in signs
         for way in SQUARE_WAYS
     ]
-    best = best_of(model, windows, np.stack(options), _SCREENING_WINDOWS)
+    best = best_of(model, windows, np.stack(options), _SCREENING_WINDOWS, _USUAL)
     for device in devices if len(devices) > 1 and mean_oddness(model, windows, best) > 1 else ():
         options = [best @ turn_matrix(channels, way, [device]) for way in SQUARE_WAYS]
-        best = best_of(model, windows, np.stack(options), _SCREENING_WINDOWS)
+        best = best_of(model, windows, np.stack(options), _SCREENING_WINDOWS, _USUAL)
     return best
 
 

@@ -118,12 +118,17 @@ def best_of(
     windows: np.ndarray,
     options: np.ndarray,
     screening_windows: int = _SETTINGS.screening_windows,
+    least: float = -np.inf,
 ) -> np.ndarray:
-    """Whichever of some matrices leaves the windows least odd. The first wins a tie."""
+    """Whichever of some matrices leaves the windows least odd. The first wins a tie.
+
+    A window gains nothing by being less odd than `least`.
+    """
     if len(options) > 2 * _SETTINGS.finalists and len(windows) > screening_windows:
-        rough = oddness(model, spread_evenly(windows, screening_windows), options).mean(1)
+        few = spread_evenly(windows, screening_windows)
+        rough = oddness(model, few, options).clip(least).mean(1)
         options = options[np.union1d([0], np.argsort(rough)[: _SETTINGS.finalists])]
-    return options[oddness(model, windows, options).mean(1).argmin()]
+    return options[oddness(model, windows, options).clip(least).mean(1).argmin()]
 
 
 def _best(
@@ -323,8 +328,11 @@ def find_turn_in_block(
     whole = None
     if known_oddness[0].mean() >= _SETTINGS.ordinary:
         whole = find_turn(model, windows, known[0])
-    if not (whole and whole.strong) and any(one.follows_tilt for one in model.revisions):
-        whole = find_tilt(model, windows, known[known_oddness.mean(1).argmin()]) or whole
+    if any(one.follows_tilt for one in model.revisions):
+        tilt = find_tilt(model, windows, known[known_oddness.mean(1).argmin()])
+        # A wrong square turn can explain much of a steep tilt.
+        strong = [one for one in (tilt, whole) if one and one.strong]
+        whole = min(strong, key=lambda one: mean_oddness(model, windows, one.matrix), default=whole)
     odd = windows[_densest(known_oddness.min(0) > _SETTINGS.unexplained)]
     if (whole and whole.strong) or not 2 * _activities_needed(model) <= len(odd) < len(windows):
         return whole

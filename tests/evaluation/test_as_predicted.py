@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from support import toy, workouts
-from support.study import network_recipe, study
+from support.study import network_recipe, study, untimed
 
 import hiosc_jax as hiosc
 from hiosc_jax.data.wearing import SQUARE_TURNS, turn_matrix
@@ -91,7 +91,7 @@ def test_runs_that_trained_together_are_not_trained_again(tmp_path, monkeypatch)
     with monkeypatch.context() as patch:
         patch.delattr("hiosc_jax.training.stepping.Stepper.advance")
         resumed = evaluate(tmp_path)
-    pd.testing.assert_frame_equal(resumed, evaluate(None))
+    pd.testing.assert_frame_equal(untimed(resumed), untimed(evaluate(None)))
 
 
 def test_the_backgrounds_training_resumes(tmp_path, caplog):

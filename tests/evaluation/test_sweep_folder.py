@@ -4,7 +4,7 @@ import json
 
 import pandas as pd
 import pytest
-from support.study import features_recipe, network_recipe, study
+from support.study import features_recipe, network_recipe, study, untimed
 
 from hiosc_jax.errors import InputError
 from hiosc_jax.evaluation import evaluate, load_evaluation, running, sweep
@@ -46,14 +46,14 @@ def test_a_full_disk_loses_only_the_run_being_written(tmp_path, monkeypatch, fit
     fitted_seeds.clear()
     resumed = run(tmp_path)
     assert fitted_seeds == [1, 2]
-    pd.testing.assert_frame_equal(resumed, run(None))
+    pd.testing.assert_frame_equal(untimed(resumed), untimed(run(None)))
 
 
 @pytest.mark.parametrize("suffix", [".json", ".parquet"])
 def test_a_damaged_run_is_done_again(tmp_path, fitted_seeds, suffix):
     first = run(tmp_path)
     next((tmp_path / "runs").glob(f"*{suffix}")).write_text("")
-    pd.testing.assert_frame_equal(run(tmp_path), first)
+    pd.testing.assert_frame_equal(untimed(run(tmp_path)), untimed(first))
     assert len(fitted_seeds) == 4 and len(load_evaluation(tmp_path).scores()) == 180
 
 

@@ -115,7 +115,7 @@ def test_a_stored_description_is_never_run(folder, tmp_path):
     copy = shutil.copytree(folder, tmp_path / "model")
     manifest = json.loads((copy / "model.json").read_text())
     written = str(tmp_path / "ran")
-    manifest["config"]["scorer_options"]["own"]["scorer"] = (
+    manifest["config"]["own"]["own"]["description"] = (
         f"IsolationForest(n_jobs=open({written!r}, 'w'))"
     )
     (copy / "model.json").write_text(json.dumps(manifest))

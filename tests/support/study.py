@@ -64,3 +64,8 @@ def network_recipe(**overrides):
         "compare": ("max_logit",),
     }
     return _recipe(base_config(), settings, overrides)
+
+
+def untimed(results):
+    """Without the columns that differ from one run to the next."""
+    return results.drop(columns=["training_s", "predict_ms"])
