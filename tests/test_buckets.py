@@ -85,6 +85,7 @@ def test_the_commands_write_and_read_there(tmp_path, capsys):
     assert not [name for name in bucket.names() if "/." in name]
 
 
+@pytest.mark.slow
 def test_an_encoder_is_pretrained_into_it_and_used_from_it():
     brief = {"encoder.width": 0.05, "window_s": 2.0, "train.epochs": 1, "train.steps_per_epoch": 1}
     config = hiosc.load_config("pretrain", brief | {"train.batch_size": 4})

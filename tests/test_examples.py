@@ -21,6 +21,7 @@ def prepared():
     return names
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("code", EXAMPLES, ids=["hi_oscar", "share", "time_ensemble"])
 def test_it_is_short_and_learns(code):
     exec(code, names := dict(prepared()))

@@ -160,7 +160,8 @@ def with_pretrained(config: ConfigDict) -> ConfigDict:
     pretrained = load_pretrained(config)
     if pretrained is None:
         return config
-    for key in (pretrained.settings.keys() - {"encoder.name"}) & set(chosen_settings(config)):
-        if config[key] != pretrained.settings[key]:
-            raise no_effect(key, f"the pretrained weights need {pretrained.settings[key]}")
-    return load_config(config, pretrained.settings)
+    suited = load_config(config, pretrained.settings)
+    for key in chosen_settings(config):
+        if key in pretrained.settings.keys() - {"encoder.name"} and config[key] != suited[key]:
+            raise no_effect(key, f"the pretrained weights need {suited[key]}")
+    return suited

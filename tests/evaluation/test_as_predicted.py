@@ -49,6 +49,7 @@ def test_other_data_is_turned_back_too():
     assert caught[0].item() < 0.6 and caught[1].item() > 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("recordings", [toy.study, workouts.study], ids=["plain", "background"])
 def test_a_compared_scorer_gives_what_it_would_as_the_recipes_own(recordings, tmp_path):
     def scores(name, settings):
@@ -62,6 +63,7 @@ def test_a_compared_scorer_gives_what_it_would_as_the_recipes_own(recordings, tm
     pd.testing.assert_frame_equal(compared, scores("own", {"scorer": "knn:levels"}))
 
 
+@pytest.mark.slow
 def test_a_change_to_unlabelled_time_alone_is_not_resumed(tmp_path):
     def evaluate(recordings):
         return hiosc.evaluate(recordings, toy.features_config(), out=tmp_path, **CLOSED)
@@ -94,6 +96,7 @@ def test_runs_that_trained_together_are_not_trained_again(tmp_path, monkeypatch)
     pd.testing.assert_frame_equal(untimed(resumed), untimed(evaluate(None)))
 
 
+@pytest.mark.slow
 def test_the_backgrounds_training_resumes(tmp_path, caplog):
     def fit():
         config = toy.features_config()

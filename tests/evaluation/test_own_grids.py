@@ -46,6 +46,7 @@ def test_six_values_compile_as_often_as_two(key):
     assert results["calibration_error"].nunique() == 6 and counts[1] == counts[2] > 0
 
 
+@pytest.mark.slow
 def test_members_with_other_fields_give_what_each_gives_alone(tmp_path, monkeypatch):
     parts = {"head": Tempered(), "optimiser": decaying, "augment": jitter}
     config = own.recipe(parts | {"compute.members_per_device": 4, "tree.source": "embedding"})

@@ -44,6 +44,7 @@ def uninterrupted(tmp_path_factory):
     return load_evaluation(out).scores().unknown_score
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("count", "parallel", "in_bucket"),
     [(1, "members", False), (2, "members", True), (2, "data", False)],

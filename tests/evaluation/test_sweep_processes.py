@@ -44,6 +44,7 @@ def test_on_one_device(alone, tmp_path, members_per_device):
     assert_equals_alone(tmp_path, alone)
 
 
+@pytest.mark.slow
 def test_on_four_devices_and_more_runs_compile_nothing_more(alone, tmp_path):
     output = finish(start("support.sweep_process", "on_four_devices", tmp_path, devices=4))
     after_four_runs, after_24_more = map(int, re.findall(r"(?m)^(\d+) (\d+)$", output)[0])
@@ -64,6 +65,7 @@ def test_a_killed_sweep_resumes_within_a_run(alone, tmp_path, caplog, monkeypatc
     assert not (tmp_path / "checkpoints").exists()
 
 
+@pytest.mark.slow
 def test_two_hosts_finish_what_one_began(alone, tmp_path, monkeypatch):
     data, out = write_study(tmp_path / "study.parquet", study()), tmp_path / "out"
     recipe = tmp_path / "tiny.py"

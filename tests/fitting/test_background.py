@@ -64,6 +64,7 @@ def test_only_the_default_recipe_learns_it_unasked():
     assert learning == ["default"]
 
 
+@pytest.mark.slow
 def test_ordinary_life_serves_a_study_that_has_none(caplog):
     caplog.set_level("INFO", "hiosc_jax")
     model = fit(toy.study(), background=[workouts.life(20), workouts.life(21)])
@@ -82,6 +83,7 @@ def test_a_recording_without_labels_is_no_background_unless_it_is_named_so(caplo
         fit(toy.study(), background="of")
 
 
+@pytest.mark.slow
 def test_skipped_sets_are_borne_and_listed_as_labels():
     recordings = [workouts.workout(n, skipped=(n % 6, (n + 2) % 6)) for n in range(6)]
     model, truth = fit(recordings), label_spans(workouts.study())

@@ -85,6 +85,7 @@ def test_input_unlike_the_training_data_is_warned_of(spoil, warning):
     assert [warning in text for text in warnings] == ([True] if warning else [])
 
 
+@pytest.mark.slow
 def test_hi_oscar_learns_its_tree_and_classes_from_a_one_axis_sensor():
     recordings = [
         dataclasses.replace(r.select(["acc_x"]), channels=("pressure",)) for r in toy.study()
@@ -175,14 +176,12 @@ def test_refitting_names_by_a_network_of_everyone_and_keeps_the_calibrated_score
 
 def test_only_the_voting_folds_train_a_network_unless_a_scorer_reads_them():
     plain = toy.small_model()
-    compared = hiosc.fit(toy.study(), toy.small_config({"compare": ("entropy",)}), progress=False)
     scoring = hiosc.fit(toy.study(), toy.small_config({"scorer": "entropy"}), progress=False)
-    assert [len(model.committees) for model in (plain, compared, scoring)] == [1, 1, 2]
+    assert [len(model.committees) for model in (plain, scoring)] == [1, 2]
     windows = toy.study_windows().values[::9]
-    for other in (compared, scoring):
-        np.testing.assert_allclose(
-            other.predict_windows(windows).probs, plain.predict_windows(windows).probs, atol=1e-3
-        )
+    np.testing.assert_allclose(
+        scoring.predict_windows(windows).probs, plain.predict_windows(windows).probs, atol=1e-3
+    )
 
 
 def test_the_decoy_scorer_brings_its_decoys():

@@ -32,6 +32,7 @@ def rest_called_new(model, recordings):
     return overlap_s(rest, new).sum() / overlap_s(rest, bouts).sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wearer", ["0", "stranger"])
 def test_one_short_recording_of_background_serves_other_people(wearer):
     life = dataclasses.replace(workouts.life(0, 60), subject=wearer)
@@ -40,6 +41,7 @@ def test_one_short_recording_of_background_serves_other_people(wearer):
     assert "comes from one person or recording" in " ".join(model.notes)
 
 
+@pytest.mark.slow
 def test_brief_rests_of_the_training_data_are_background():
     resting = workouts.workout(0, toy.KNOWN * 4, rest_s=(3, 5))
     recordings = [resting, *map(workouts.sets_only, workouts.study(range(1, 4)))]
@@ -47,6 +49,7 @@ def test_brief_rests_of_the_training_data_are_background():
     assert model.background is not None and rest_called_new(model, [resting]) < 0.2
 
 
+@pytest.mark.slow
 def test_each_skipped_set_is_suggested_once_though_someone_alone_did_a_class():
     """A set is suggested by each fold that holds it out."""
 
@@ -113,6 +116,7 @@ class Shifted:
         return self.knn.score(values) + self.shift
 
 
+@pytest.mark.slow
 def test_adapting_beside_a_background_does_not_depend_on_the_scores_zero():
     examples, later = (workouts.workout(10, take=take) for take in range(2))
     adapted = [

@@ -184,6 +184,7 @@ def test_standard_input_is_answered_before_it_ends_and_without_tensorflow(folder
     np.testing.assert_allclose([float(row[-2]) for row in rows[1:]], expected, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_killed_command_resumes_to_the_same_weights(folder, tmp_path):
     settings = toy.as_flags({**toy.SMALL, "train.checkpoint_s": 0.01, "train.steps_per_epoch": 8})
 

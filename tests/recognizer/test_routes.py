@@ -120,6 +120,7 @@ def test_a_stream_survives_samples_that_run_back():
     assert len(stream.push(walk.values[100:], walk.time_s[100:])) > 50
 
 
+@pytest.mark.slow
 def test_every_route_agrees_on_a_model_with_networks_and_a_background(tmp_path):
     config = toy.small_config({"scorer": "discriminant_knn:rich + class_mahalanobis"})
     training, day = workouts.study(range(5)), workouts.workout(10, tuple(toy.ACTIVITIES) * 2)

@@ -23,6 +23,7 @@ def seconds(bouts, kind):
     return (bouts["end"] - bouts["start"])[bouts["unknown_kind"] == kind].sum()
 
 
+@pytest.mark.slow
 @settings(max_examples=3)
 @given(borders=st.lists(st.integers(0, len(WORKOUT.time_s)), min_size=10, max_size=30))
 def test_a_stream_gives_the_same_bouts(borders):
@@ -122,6 +123,7 @@ def write_table(path, recordings):
     return f"--data={path}"
 
 
+@pytest.mark.slow
 def test_train_lists_skipped_sets_and_keeps_the_users_edits_of_them(tmp_path, capsys):
     data = write_table(tmp_path / "gym.csv", [workouts.workout(n, skipped=[n]) for n in range(4)])
     train = ["train", data, f"--out={tmp_path / 'model'}", *toy.as_flags(toy.NO_NETWORK)]
@@ -136,6 +138,7 @@ def test_train_lists_skipped_sets_and_keeps_the_users_edits_of_them(tmp_path, ca
     assert json.loads((tmp_path / "model" / "model.json").read_text())["revisions"] == {}
 
 
+@pytest.mark.slow
 def test_evaluate_counts_all_of_the_time_unasked(tmp_path, capsys):
     data = write_table(tmp_path / "gym.csv", workouts.study(activities=list(toy.ACTIVITIES) * 2))
     flags = [data, f"--out={tmp_path / 'out'}", "--unknown=jump", *toy.as_flags(toy.NO_NETWORK)]

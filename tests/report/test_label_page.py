@@ -55,6 +55,7 @@ def bounds(page):
     return [float(page.input_value(field)) for field in ("#start", "#end")]
 
 
+@pytest.mark.slow
 def test_names_from_the_keyboard_end_in_a_model(data, tmp_path, caplog):
     assert main(["label", f"--data={data}", f"--out={tmp_path}/out", "--groups=4"]) == 0
     with opened(tmp_path / "out/label.html") as page:

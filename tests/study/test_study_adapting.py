@@ -207,6 +207,7 @@ def test_an_adapted_model_follows_a_strap_that_sits_otherwise(activities):
     assert cohort.figures(own, [toy.recording("jump", 100)], ["jump"]).false_alarms == 1
 
 
+@pytest.mark.slow
 def test_evaluate_adds_the_studys_row(tmp_path):
     options = {"unknown": TWIN, "folds": 2, "study": True, "progress": False}
     people, config = cohort.wearers(NAMES, range(12)), toy.features_config(cohort.CONFIG)

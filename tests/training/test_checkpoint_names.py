@@ -37,4 +37,5 @@ def test_the_settings_read_as_they_did(recordings, recipe, digest):
 
 def test_no_setting_of_a_learner_is_forgotten():
     fields = {field.name for field in dataclasses.fields(Learner)}
-    assert fields - set(naming._LEARNER_SETTINGS) == {"span"}  # It changes no result.
+    # The span changes no result, own parts follow the settings, and each member has its steps.
+    assert fields - set(naming._LEARNER_SETTINGS) == {"span", "own", "total_steps"}

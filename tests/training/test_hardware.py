@@ -81,6 +81,7 @@ def test_predictions_and_turns_multiply_in_full_precision_on_a_tpu(monkeypatch):
         assert products and all("HIGHEST" in line for line in products)
 
 
+@pytest.mark.slow
 def test_the_doctor_passes_a_sound_machine():
     output = finish(start("hiosc_jax.launch.main", "doctor", devices=2))
     assert "2 x cpu" in output and "OK: every way agrees" in output

@@ -38,7 +38,7 @@ def twin_file(path, layout):
 
 def plan_from(path, recordings, **overrides):
     config = hiosc.load_config(
-        "hi_oscar", {"pretrained": path, "encoder.width": WIDTH, "rate_hz": 0, **overrides}
+        "hi_oscar", {"pretrained": path, "encoder.width": WIDTH, **overrides}
     )
     windows = prepare_windows(recordings, config)
     return windows, plan_run(windows, config)
@@ -123,7 +123,9 @@ def test_pretraining_needs_no_labels_and_a_frozen_encoder_stays_as_it_is(tmp_pat
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_every_released_encoder_format_still_opens(version):
     folder = Path(__file__).parents[1] / "fixtures" / f"encoder_v{version}"
-    windows, run = plan_from(folder, toy.study())
+    with pytest.raises(hiosc.InputError, match=r"encoder.width has no effect.* need 0.015625"):
+        plan_from(folder, toy.study())
+    windows, run = plan_from(folder, toy.study(), **{"encoder.width": 1 / 64})
     fresh = jax.eval_shape(run.learner.init, run.members(run.flat_tree)[0]).variables
     for name, arrays in run.start.variables.items():
         assert jax.tree.map(np.shape, arrays) == jax.tree.map(np.shape, fresh[name]["encoder"])

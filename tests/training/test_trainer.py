@@ -132,7 +132,7 @@ def test_early_stopping_keeps_the_best_epoch():
     for epoch, held_out_loss in enumerate([3, 1, 2, 1.5]):
         assert ledger.running[0]
         ledger.close_epoch(0, member, 0.5, held_out_loss, {"w": np.array([epoch])})
-    assert not ledger.running[0] and ledger.result(0, member).variables["w"] == 1
+    assert not ledger.running[0] and ledger.result(0, member, 0.0).variables["w"] == 1
 
 
 def test_a_pass_sees_each_training_row_once():
