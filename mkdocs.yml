@@ -62,6 +62,7 @@ nav:
       - Training and predicting: commands.md
       - Learning the background: background.md
       - A week on the body: days.md
+      - Counts, people and agreement: people.md
       - Adapting to a wearer: adapting.md
       - Adapting to a study: study.md
       - Evaluation: evaluation.md

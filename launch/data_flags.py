@@ -25,8 +25,8 @@ _TEXT_OPTIONS = {
     "decimal": "The decimal mark, point or comma, where a number such as 1,234 leaves it open.",
     "label_columns": (
         "Names a label file's columns, as OURS=YOURS pairs (activity=Behavior,subject=ID). Ours "
-        "are start, end, duration, date, end_date, activity, recording, subject and event, and - "
-        "ignores one."
+        "are start, end, duration, date, end_date, activity, repetitions, recording, subject and "
+        "event, and - ignores one."
     ),
     "label_where": "Keeps the label rows with some values, as in tier=Posture,annotator=Ann.",
     "label_time": (
@@ -36,6 +36,10 @@ _TEXT_OPTIONS = {
     "label_offset": (
         "Seconds to add to the labels' times, as for a video that began after the sensor; or the "
         "date and time at which it began; or the name of a column of either."
+    ),
+    "rename": (
+        "New names for labels, as OLD=NEW pairs (0=null,1=freestyle). 1 matches 1.0, and two "
+        "labels may get one name."
     ),
     "encoding": "Encoding of text files that are not Unicode, such as cp1252 or shift_jis.",
 }
@@ -112,5 +116,6 @@ def read_options(flags: absl_flags.FlagValues, *, with_labels: bool = True) -> d
     return {
         name: flags[name].value
         for name in names
-        if flags[name].value is not None and (with_labels or "label" not in name)
+        if flags[name].value is not None
+        and (with_labels or not ("label" in name or name == "rename"))
     }

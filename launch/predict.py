@@ -1,6 +1,8 @@
 """Labels recordings. The answer is bouts.csv; timeline.csv has each window's evidence.
 
-It also writes summary.json, candidates.csv and report.html, and days.csv if the input has dates.
+It also writes each person's totals, a summary and a report. If the input has labels, these say how
+well the answer agrees with them.
+
 In a folder of long recordings, each gets a report of its own, and the same command resumes after an
 interruption. With --data=- it reads a table from standard input, and prints each row of the
 timeline as its window closes; Ctrl-C ends the input.
@@ -15,7 +17,7 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from absl import flags as absl_flags
 
@@ -50,6 +52,19 @@ def define_flags(flags: absl_flags.FlagValues) -> None:
         "so, and off does not look. By default the model's own, which for `default` is auto.",
         flag_values=flags,
     )
+    absl_flags.DEFINE_string(
+        "flag",
+        "all",
+        "What may be called unknown: all, only the background, or none. All other time gets its "
+        "closest activity.",
+        flag_values=flags,
+    )
+    absl_flags.DEFINE_float(
+        "min_wear_h",
+        None,
+        "The hours of wear that a day needs, to count in a person's means. By default 10.",
+        flag_values=flags,
+    )
     absl_flags.DEFINE_bool(
         "bouts", False, "With --data=-, prints each bout as it ends instead.", flag_values=flags
     )
@@ -81,7 +96,7 @@ def _interrupt_ends_input() -> Iterator[None]:
 
 def run(flags: absl_flags.FlagValues) -> int:
     live = "-" in flags.data
-    if not flags.out and (not live or flags.smooth_s is not None):
+    if not flags.out and (not live or flags.smooth_s is not None or flags.min_wear_h is not None):
         raise InputError("Name a folder for the results with --out.")
     if flags.bouts and not (live and flags.smooth_s is None):
         raise InputError(
@@ -102,6 +117,11 @@ def run(flags: absl_flags.FlagValues) -> int:
     return 0
 
 
+def _choices(flags: absl_flags.FlagValues) -> dict[str, Any]:
+    names = ("false_alarm_rate", "smooth_s", "turn", "flag", "min_wear_h")
+    return {name: flags[name].value for name in names if flags[name].value is not None}
+
+
 def _label_stored(model: "Recognizer", flags: absl_flags.FlagValues) -> int:
     from hiosc_jax.report.cohort import write_cohort
     from hiosc_jax.report.text import prediction_text, study_proposal, unreadable_text
@@ -110,9 +130,7 @@ def _label_stored(model: "Recognizer", flags: absl_flags.FlagValues) -> int:
         model,
         flags.data,
         flags.out,
-        false_alarm_rate=flags.false_alarm_rate,
-        smooth_s=flags.smooth_s,
-        turn=flags.turn,
+        **_choices(flags),
         flags=flags_to_repeat(flags),
         **options_for(model, flags),
     )
@@ -131,8 +149,7 @@ def _label_live(model: "Recognizer", flags: absl_flags.FlagValues) -> None:
     from hiosc_jax.report.text import prediction_text
     from hiosc_jax.timeline.table import echo_rows
 
-    pieces = pieces_for(model, flags)
-    options = {"false_alarm_rate": flags.false_alarm_rate, "turn": flags.turn}
+    pieces, options = pieces_for(model, flags), _choices(flags)
     if not flags.out:
         decisions = model.decisions(pieces, bouts=flags.bouts, live=True, **options)
         for _ in echo_rows(decisions, sys.stdout, flags.bouts):
@@ -142,7 +159,6 @@ def _label_live(model: "Recognizer", flags: absl_flags.FlagValues) -> None:
         model,
         pieces,
         flags.out,
-        smooth_s=flags.smooth_s,
         echo=sys.stdout,
         echo_bouts=flags.bouts,
         flags=flags_to_repeat(flags),

@@ -40,6 +40,7 @@ _REPEATED = {
     "test_sensors": "As --sensors, for --test_data, such as another place on the body.",
 }
 _SWITCHES = {
+    "allow_copies": "Goes on although two subjects have the same signal, which flatters results.",
     "quick": "Shrinks everything to a brief check of the set-up.",
     "dry_run": "Lists the runs with a time estimate, and writes nothing.",
     "overwrite": "Discards an earlier evaluation in --out, rather than resuming it.",
@@ -126,7 +127,7 @@ def _test_data(flags: absl_flags.FlagValues) -> Any:
         return None
     sensors = flags.test_sensors and ",".join(flags.test_sensors)
     options = read_options(flags, with_labels=bool(flags.test_labels))
-    options |= given(labels=flags.test_labels, sensors=sensors)
+    options |= given(labels=flags.test_labels, sensors=sensors, rename=flags.rename)
     return read_with_pattern(flags.test_data, options)
 
 
@@ -168,6 +169,7 @@ def print_outcome(table: "pd.DataFrame", flags: absl_flags.FlagValues) -> None:
         naming_by_activity,
     )
     from hiosc_jax.evaluation.results import load_evaluation
+    from hiosc_jax.evaluation.validation import VALIDATION_METRICS
     from hiosc_jax.timeline.naming import figures_text
 
     def show(shown: "pd.DataFrame") -> None:
@@ -199,6 +201,8 @@ def print_outcome(table: "pd.DataFrame", flags: absl_flags.FlagValues) -> None:
         if table["config"].nunique() == 1 and "dataset" not in table:
             by_activity = naming_by_activity(table).groupby("activity", sort=False).mean()
             print(figures_text(by_activity.rename_axis(None)), end="\n\n")
+    if "time_kappa" in table:
+        show(means.reindex(columns=VALIDATION_METRICS).dropna(how="all").dropna(axis=1, how="all"))
     if failed := len(
         table[table.status == "failed"].groupby(["config", *cell_keys(table), "seed"])
     ):

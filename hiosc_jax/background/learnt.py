@@ -13,6 +13,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import expit
 
+from hiosc_jax.background.brief import with_brief
 from hiosc_jax.background.network import CONTEXT, FEATURES, Observer
 from hiosc_jax.scoring.calibration import Scale
 from hiosc_jax.scoring.voting import vote
@@ -57,11 +58,13 @@ class Tracker(NamedTuple):
     Attributes:
       stride: The moments from one window of a context to the next.
       oddity_scales: Put each of the two oddities in the units of the recipe's score.
+      brief: The classes that are brief and lie between others.
     """
 
     observer: Observer
     stride: int
     oddity_scales: tuple[Scale, ...]
+    brief: tuple[int, ...] = ()
 
     def reach(self) -> int:
         """How many moments `tracks` needs on each side, beyond the rule's reach."""
@@ -82,6 +85,7 @@ class Tracker(NamedTuple):
 
         trained = moments.probs[:, : self.observer.num_activities]
         voters = np.stack([trained / trained.sum(1, keepdims=True).clip(1e-12), seen.probs])
+        probs = pooled(vote(voters, _EVEN_VOTE))
         odds = running_median(seen.odds, rule.reach)
         depth = -ndimage.minimum_filter1d(odds, 2 * reach + 1).clip(max=0)
         # A window reaches past a vigorous bout, and would make the rest at its edge look strange.
@@ -89,7 +93,7 @@ class Tracker(NamedTuple):
         return Tracks(
             novelty=pooled((moments.score + oddity)[:, None])[:, 0],
             odds=odds + _SHARPENING * depth,
-            probs=pooled(vote(voters, _EVEN_VOTE)),
+            probs=with_brief(probs, voters, self.brief, rule.reach) if self.brief else probs,
             strangeness=ndimage.minimum_filter1d(strangeness, 2 * rule.reach + 1),
         )
 
@@ -159,10 +163,10 @@ class Background(Revision):
         return (1 - taught) * scores + taught * found.score
 
     def stored(self) -> Stored:
-        observer, stride, oddity_scales = self.tracker
+        observer, stride, oddity_scales, brief = self.tracker
         facts, arrays = observer.stored()
         mine = {"stride": stride, "oddity_scales": oddity_scales, "seconds": self.seconds}
-        return Stored(facts | mine | {"limits": self.limits._asdict()}, arrays)
+        return Stored(facts | mine | {"brief": brief, "limits": self.limits._asdict()}, arrays)
 
     @classmethod
     def restored(cls, stored: Stored) -> Self:
@@ -170,5 +174,6 @@ class Background(Revision):
         names = ("odds", "window_odds", "novelty")
         scales = {name: limits[name] and Scale(*limits[name]) for name in names}
         oddity_scales = tuple(Scale(*scale) for scale in facts["oddity_scales"])
-        tracker = Tracker(Observer.restored(stored), facts["stride"], oddity_scales)
+        brief = tuple(facts.get("brief", ()))
+        tracker = Tracker(Observer.restored(stored), facts["stride"], oddity_scales, brief)
         return cls(tracker, Limits(**limits | scales), facts["seconds"])

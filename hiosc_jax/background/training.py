@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from ml_collections import ConfigDict
 
+from hiosc_jax.background.brief import brief_classes
 from hiosc_jax.background.contexts import BackgroundPlan, Contexts, context_splits, cut_contexts
 from hiosc_jax.background.network import CONTEXT, Described, Impressions, Observer, new_scorers
 from hiosc_jax.background.sources import has_edges
@@ -69,6 +70,7 @@ class Observers(NamedTuple):
       seen: The folds' impressions of their held-out rows, and `is_background` the truth.
       seconds: Of background in the training data, and `known_s` of the activities.
       saw_edges: Whether the training recordings go from background into activities.
+      brief: The classes that are brief and lie between others.
     """
 
     final: Observer
@@ -78,6 +80,7 @@ class Observers(NamedTuple):
     seconds: float
     known_s: float
     saw_edges: bool
+    brief: tuple[int, ...]
     suggested_labels: pd.DataFrame
     notes: tuple[str, ...]
 
@@ -218,6 +221,7 @@ def train_observers(plan: BackgroundPlan, options: TrainingOptions) -> Observers
         seconds=sum(source.seconds(source.background) for source in plan.sources),
         known_s=sum(source.seconds(source.known) for source in plan.sources),
         saw_edges=has_edges(plan.sources[0], window_s),
+        brief=brief_classes(plan.sources[0].known, plan.classes, window_s),
         suggested_labels=suggested_labels(held_out, seen, plan.classes, window_s),
         notes=(_FROM_ONE_PLACE,) if by_time else (),
     )

@@ -61,6 +61,7 @@ def joined(pieces: Sequence[Recording]) -> Recording:
         values=np.concatenate([piece.values for piece in pieces]),
         labels=np.concatenate(labels) if activities else None,
         activities=activities,
+        repetitions=pieces[-1].repetitions,
     )
 
 

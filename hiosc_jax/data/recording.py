@@ -34,6 +34,8 @@ class Recording:
         more than `start_time` does: a `.gt3x` states one, and stamps may change theirs.
       repeats_when_still: Whether a sample that repeats means a device that sleeps while it lies
         still, as an ActiGraph does. Otherwise it means a dead sensor.
+      repetitions: `(start_s, end_s, count)` of each labelled set that has a count. A piece has
+        at least those that have ended by its own end.
     """
 
     name: str
@@ -48,6 +50,7 @@ class Recording:
     continues: bool = False
     utc_offsets: tuple[tuple[float, int], ...] = ()
     repeats_when_still: bool = False
+    repetitions: tuple[tuple[float, float, float], ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "time_s", np.asarray(self.time_s, np.float64))

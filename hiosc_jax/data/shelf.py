@@ -27,6 +27,9 @@ class Shelf:
             self._held.append((piece.name, self._file.seek(0, os.SEEK_END)))
             pickle.dump(piece, self._file, pickle.HIGHEST_PROTOCOL)
 
+    def remove(self, names: Container) -> None:
+        self._held = [(name, held) for name, held in self._held if name not in names]
+
     def __len__(self) -> int:
         return len(self._held)
 

@@ -9,6 +9,8 @@ from hiosc_jax.data.recording import UNLABELLED, Recording
 from hiosc_jax.data.resampling import MAX_HOLE_S
 
 Stretch = tuple[float, float]
+# A count no longer holds once less of its set is left, after gaps and later labels.
+_WHOLE_SET = 0.9
 
 
 class StretchFinder:
@@ -52,6 +54,7 @@ class LabelLog:
 
     def __init__(self) -> None:
         self._rows: list[list] = []
+        self._counted: dict[str, tuple[tuple[float, float, float], ...]] = {}
         self.ends_s: dict[str, float] = {}
 
     def watch(self, pieces: Iterable[Recording]) -> Iterator[Recording]:
@@ -63,6 +66,7 @@ class LabelLog:
                 self._add(piece, last_s, step_s)
                 last_s = piece.time_s[-1]
                 self.ends_s[piece.name] = round(float(last_s + step_s), 6)
+            self._counted[piece.name] = piece.repetitions
             yield piece
 
     def _add(self, piece: Recording, before_s: float, step_s: float) -> None:
@@ -85,6 +89,17 @@ class LabelLog:
             self._rows, columns=["recording", "subject", "start", "end", "activity"]
         )
         return table.astype({"start": float, "end": float}).round(6)
+
+    def sets(self) -> pd.DataFrame:
+        """The same columns and `repetitions`, for each count whose time has one label."""
+        rows = [(name, *one) for name, counted in self._counted.items() for one in counted]
+        sets = pd.DataFrame(rows, columns=["recording", "start", "end", "repetitions"])
+        sets, spans = sets.astype(dict.fromkeys(sets.columns[1:], float)), self.table()
+        names = sorted(set(spans["activity"]))
+        activities = np.array([*names, ""], object)[class_indices(sets, spans, names, _WHOLE_SET)]
+        subjects = dict(zip(spans["recording"], spans["subject"], strict=True))
+        sets = sets.assign(subject=sets["recording"].map(subjects), activity=activities)
+        return sets[activities != ""].reset_index(drop=True)
 
 
 def label_spans(pieces: Iterable[Recording]) -> pd.DataFrame:

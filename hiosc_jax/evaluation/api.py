@@ -45,6 +45,7 @@ def evaluate(
     reference: str | None = None,
     keep: str | Iterable[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
+    allow_copies: bool = False,
     quick: bool = False,
     dry_run: bool = False,
     overwrite: bool = False,
@@ -89,6 +90,7 @@ def evaluate(
       reference: The config that the others are tested against; by default the best.
       keep: `models`, `embeddings` or both, for `load_evaluation(out)` to give for each run.
       overrides: Settings that win over every recipe and grid, such as `{"train.epochs": 3}`.
+      allow_copies: Goes on although two subjects have the same signal, which flatters the results.
       quick: Shrinks training, the protocol and the grid to a check of the set-up.
       dry_run: Writes nothing, and returns the runs with an estimate of their seconds instead.
       overwrite: Discards an earlier evaluation in `out`, rather than resuming or refusing it.
@@ -110,7 +112,9 @@ def evaluate(
     options |= given(only_folds=only_folds, seeds=seeds, by_time=by_time, enrol_s=enrol_s)
     options |= given(study=study, select=select, reference=reference, keep=keep)
     joining = methods if isinstance(methods, list | tuple) else [methods]
-    request = Request(config, joining, settings, options, unknown_data, test_data, background)
+    request = Request(
+        config, joining, settings, options, allow_copies, unknown_data, test_data, background
+    )
     manner = Manner(overwrite, out is not None, progress, quick)
     with contextlib.ExitStack() as stack:
         if out is not None:

@@ -79,11 +79,17 @@ def judged_pieces(case: Case, model: Recognizer) -> tuple[Iterable[Recording], s
     return arranged(case, case.study.within(tested_spans(case), trained_on))
 
 
-def bouts_of(model: Recognizer, pieces: Iterable[Recording]) -> tuple[pd.DataFrame, pd.DataFrame]:
+def logged_bouts(model: Recognizer, pieces: Iterable[Recording]) -> tuple[pd.DataFrame, LabelLog]:
     """The model's bouts, and the recordings' own labels."""
     log = LabelLog()
     blocks = Chain(model, model.false_alarm_rate, quiet=True).label(log.watch(pieces))
-    return join_bouts([block.bouts for block in blocks if block.bouts is not None]), log.table()
+    return join_bouts([block.bouts for block in blocks if block.bouts is not None]), log
+
+
+def bouts_of(model: Recognizer, pieces: Iterable[Recording]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """`logged_bouts`, with the labels as a table."""
+    bouts, log = logged_bouts(model, pieces)
+    return bouts, log.table()
 
 
 def figures_by_time(

@@ -11,6 +11,7 @@ import numpy as np
 from ml_collections import ConfigDict
 
 from hiosc_jax.data.background import background_spans, has_enough
+from hiosc_jax.data.copies import CopyFinder
 from hiosc_jax.data.merging import merged
 from hiosc_jax.data.recording import Recording, natural_key
 from hiosc_jax.data.study import Study
@@ -275,6 +276,7 @@ def list_cases(
     life: Any = None,
     minds_background: bool = False,
     test_data: Any = None,
+    allow_copies: bool = False,
 ) -> tuple[list[Case], list[str]]:
     """Every run, and caveats. Runs that cut the same windows share them.
 
@@ -282,6 +284,7 @@ def list_cases(
       life: Recordings of ordinary life, for the background.
       minds_background: Whether data with a background is judged by time, unless a recipe says no.
       test_data: The recordings to test on, if all of `recordings` are trained on.
+      allow_copies: Whether two subjects may have the same signal.
     """
     protocols = [read_protocol(variant.config, other_data is not None) for variant in variants]
     # Variants share a study unless they merge other activities, or have other rules for wear.
@@ -290,14 +293,19 @@ def list_cases(
     crossing = None if test_data is None else Crossing(recordings, test_data)
     if crossing and any(p.folds or p.test_subjects or p.only_folds for p in protocols):
         raise InputError("--test_data is the one test fold. Drop it, or the fold options.")
-    recordings = crossing or recordings
-    recordings = list(read_pieces(recordings)) if len(configs) > 1 else recordings
+    copies = CopyFinder()
+    recordings = copies.watch(read_pieces(crossing or recordings))
+    recordings = list(recordings) if len(configs) > 1 else recordings
     if other_data is not None:
         other_data = _other_study(other_data, variants[0].config)
     cuts = {
-        (merge, wear): _Cuts(as_study(merged(read_pieces(recordings), merge), config))
+        (merge, wear): _Cuts(as_study(merged(recordings, merge), config))
         for (merge, wear), config in configs.items()
     }
+    if (copied := copies.finding()) and not allow_copies:
+        raise InputError(
+            f"{copied} Remove the copies or mend their subjects, or pass --allow_copies."
+        )
     # From every window length together, so that a fold is the same people in each config.
     named = {
         name
@@ -310,6 +318,8 @@ def list_cases(
         named.update(*(cut.study.spans.query("activity != ''")["subject"] for cut in cuts.values()))
     subjects = sorted(named - {""}, key=natural_key)
     cases, caveats = [], [note for variant in variants for note in variant.notes]
+    caveats += [copied] if copied else []
+    caveats += [note for cut in cuts.values() for note in cut.study.notes]
     if crossing:
         if not (tested := tuple(name for name in subjects if name in crossing.tested)):
             raise InputError("--test_data has no labelled window. Label it, or lower --window_s.")

@@ -59,13 +59,26 @@ def stitched_days(pieces: Iterable[Recording], channels: Sequence[str]) -> Itera
         stretches = [
             (n, *one) for n, name in enumerate(names) for one in _stretches(by_activity[name], rng)
         ]
-        times, values, labels, now_s = [], [], [], 0.0
+        times, values, labels, counts, now_s = [], [], [], [], 0.0
         for label, piece, rows in (stretches[n] for n in rng.permutation(len(stretches))):
             times.append(piece.time_s[rows] - piece.time_s[rows][0] + now_s)
+            first_s, last_s = piece.time_s[rows][[0, -1]]
+            counts += [
+                (start_s - first_s + now_s, end_s - first_s + now_s, count)
+                for start_s, end_s, count in piece.repetitions
+                if first_s <= start_s and end_s <= last_s
+            ]
             values.append(piece.values[rows])
             labels.append(np.full(len(times[-1]), label))
             now_s = times[-1][-1] + 1 / piece.rate_hz
         time_s, signal, codes = map(np.concatenate, (times, values, labels))
         yield Recording(
-            f"day of {subject}", time_s, signal, tuple(channels), codes, tuple(names), subject
+            f"day of {subject}",
+            time_s,
+            signal,
+            tuple(channels),
+            codes,
+            tuple(names),
+            subject,
+            repetitions=tuple(counts),
         )

@@ -5,6 +5,7 @@ import pandas as pd
 from hiosc_jax.evaluation.adaptation import ADAPTATION_METRICS
 from hiosc_jax.evaluation.by_time import NAMING_METRICS, TIME_METRICS
 from hiosc_jax.evaluation.study import STUDY_METRICS, STUDY_SCORER
+from hiosc_jax.evaluation.validation import VALIDATION_METRICS
 from hiosc_jax.timeline.naming import FIGURE_TITLES
 
 METHOD = ["config", "scorer"]
@@ -35,6 +36,7 @@ DATASET = "dataset"
 
 def metrics_in(results: pd.DataFrame) -> list[str]:
     optional = (*TIME_METRICS, *NAMING_METRICS, *ADAPTATION_METRICS, *STUDY_METRICS, *OTHER_METRICS)
+    optional += VALIDATION_METRICS
     return (
         METRICS
         + [name for name in optional if name in results]

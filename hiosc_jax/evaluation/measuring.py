@@ -11,19 +11,21 @@ from hiosc_jax.data.window_set import WindowSet
 from hiosc_jax.errors import InputError, listed
 from hiosc_jax.evaluation import metrics
 from hiosc_jax.evaluation.adaptation import adaptation_metrics
-from hiosc_jax.evaluation.by_time import bouts_of, figures_by_time, judged_pieces
+from hiosc_jax.evaluation.by_time import figures_by_time, judged_pieces, logged_bouts
 from hiosc_jax.evaluation.cases import Case
 from hiosc_jax.evaluation.events import alarms_per_day, event_windows, split_by_event
 from hiosc_jax.evaluation.keeping import RunEmbeddings, Tested
 from hiosc_jax.evaluation.stopping_curve import stopping_curve
 from hiosc_jax.evaluation.study import study_row
 from hiosc_jax.evaluation.turned import as_predicted
+from hiosc_jax.evaluation.validation import as_record, validation_metrics
 from hiosc_jax.fitting.finishing import Fit
 from hiosc_jax.fitting.planning import compares_classes, ignored_classes
 from hiosc_jax.recognizer.evidence import Evidence
 from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.scoring.fusion import parse_fusion
 from hiosc_jax.timeline.moments import Assessment
+from hiosc_jax.timeline.validation import tallies_of
 
 SCORE, P_VALUE = "score:", "p_value:"
 _CHUNK_ROWS = 8192
@@ -261,11 +263,15 @@ def _tested(as_recorded: Case, fit: Fit) -> Outcome:
             row["training_accuracy"] = fit.training_accuracy
         if row["scorer"] in per_day and "false_alarm_rate" in row:
             row["false_alarms_per_day"] = per_day[row["scorer"]]
+    by_time = {}
     if case.protocol.by_time or case.protocol.study:
         pieces, kind = judged_pieces(as_recorded, model)
-        bouts, truth = bouts_of(model, pieces)
+        bouts, log = logged_bouts(model, pieces)
+        truth = log.table()
+        tallies = tallies_of(bouts, truth, log.sets(), model.classes)
+        by_time = {"tallies": as_record(tallies)}
         # Bouts follow the recipe's own scorer, which comes first.
-        rows[0] |= {"judged_on": kind}
+        rows[0] |= {"judged_on": kind} | validation_metrics(tallies, model.classes)
         rows[0] |= figures_by_time(bouts, truth, model.classes, case.unknown.withheld)
     if case.protocol.study:
         row, adapted = study_row(as_recorded, model, bouts)
@@ -274,6 +280,7 @@ def _tested(as_recorded: Case, fit: Fit) -> Outcome:
         rows.append(row)
     rows += [adaptation_metrics(case, model, seconds) for seconds in case.protocol.enrol_s]
     record = _record(case, rows) | {
+        **by_time,
         "window_s": model.window_s,
         "tree": {"classes": tree.classes, "parents": tree.parents, "heights": tree.heights},
         "notes": model.notes,

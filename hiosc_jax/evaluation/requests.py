@@ -41,6 +41,7 @@ class Request(NamedTuple):
     joining: Sequence[Any]
     settings: dict[str, Any]
     options: dict[str, Any]
+    allow_copies: bool
     unknown_data: Any
     test_data: Any
     background: Any
@@ -108,6 +109,7 @@ def on_recordings(
         life,
         minds_background,
         request.test_data,
+        request.allow_copies,
     )
     _check_whole(cases)
     manifest = describe(cases, notes) | {"format_version": version}

@@ -29,9 +29,11 @@ from hiosc_jax.evaluation.measuring import P_VALUE, SCORE
 from hiosc_jax.evaluation.significance import compare_on_datasets, compare_scorers, reference_rows
 from hiosc_jax.evaluation.store import Store
 from hiosc_jax.evaluation.study import STUDY_METRICS
+from hiosc_jax.evaluation.validation import VALIDATION_METRICS, pooled
 from hiosc_jax.files import PathLike
 from hiosc_jax.recognizer.model import Recognizer, load
 from hiosc_jax.timeline.naming import FIGURE_TITLES
+from hiosc_jax.timeline.validation import Tallies
 
 SELECTED = "selected"
 _ABOUT = ["known_count", "unknown_count", "level", "status", "note"]
@@ -68,7 +70,8 @@ class Evaluation:
             for name in sorted(table)
             if name.startswith(f"{figure}:")
         ]
-        costs = [name for name in ("window_s", *COSTS) if name in table and name not in grid]
+        later = ("window_s", *COSTS, *VALIDATION_METRICS)
+        costs = [name for name in later if name in table and name not in grid]
         table = table.reindex(
             columns=[*KEYS, *grid, *METRICS, *_ABOUT, *each_class, *by_time, *naming, *costs]
         )
@@ -171,6 +174,10 @@ class Evaluation:
         ]
         return pd.DataFrame(rows, columns=[*_RUN, "quantile", "distance"])
 
+    def agreement(self, config: str) -> tuple[Tallies, dict[str, Any]] | None:
+        """How a config's bouts agree with the labels in all its runs; None if none has bouts."""
+        return pooled(record for record in self.records.values() if record["config"] == config)
+
     def reference(self, results: pd.DataFrame) -> str | None:
         """The method to compare with, if one was named and is among these results."""
         name = self.protocol["reference"]
@@ -201,6 +208,11 @@ class Evaluation:
                 unadapted(results), metric, reference=self.reference(results)
             ).to_dict("records"),
             **self._selection_summary(),
+            "against_labels": {
+                config: found[1]
+                for config in self.manifest["configs"]
+                if (found := self.agreement(config))
+            },
             "stopping_curves": curves["distance"].mean().reset_index().to_dict("records"),
             "notes": self.notes,
             "configs": self.manifest["configs"],

@@ -38,7 +38,8 @@ def fit_run(run: Run, workdir: Path | None = None, progress: bool = False) -> Re
         raise result
     model = result.model
     for note in model.notes:
-        logger.warning(note)
+        if not (run.study and note in run.study.notes):  # Those were said before training.
+            logger.warning(note)
     model.checked_rate(None)
     return model
 

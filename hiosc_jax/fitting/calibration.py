@@ -50,9 +50,8 @@ def _with_background(
 ) -> tuple[Models, list[Stretches], Calibration, Calibration]:
     """The revised models and moments, and the known plain moments and revised windows."""
     final, rule = models.final, models.final.plain_rule
-    tracker = Tracker(
-        observers.final, context_stride(final.spec), oddity_scales(observers, rule.spread)
-    )
+    scales = oddity_scales(observers, rule.spread)
+    tracker = Tracker(observers.final, context_stride(final.spec), scales, observers.brief)
     trackers, tracked, moments, windows = {}, [], [], []
     for time in times:
         observer, evidence = observers.by_fold[time.number], time.passages.evidence

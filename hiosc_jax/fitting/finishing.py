@@ -11,6 +11,7 @@ import pandas as pd
 
 from hiosc_jax.background.training import Observers, TrainingOptions, train_observers
 from hiosc_jax.config import load_config
+from hiosc_jax.data.stretches import overlap_s
 from hiosc_jax.errors import listed
 from hiosc_jax.fitting.assembly import Models, assemble, fit_naming
 from hiosc_jax.fitting.calibration import calibrate, held_out_figures
@@ -24,7 +25,9 @@ from hiosc_jax.recognizer.core import WindowModel
 from hiosc_jax.recognizer.fitted import TrainingReport
 from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.recognizer.profile import Profile
+from hiosc_jax.timeline.counting import learn_paces
 from hiosc_jax.timeline.naming import unmeasured
+from hiosc_jax.timeline.repetitions import Pace
 from hiosc_jax.training.members import Trained
 
 # A network has not fitted if it gets less than this share of the way from guessing to perfect.
@@ -77,6 +80,16 @@ def _unmeasured(run: Run, figures: pd.DataFrame) -> tuple[str, ...]:
     )
 
 
+def _paces(run: Run) -> dict[str, Pace]:
+    """From the counted sets that the run learns from, and that touch no other time."""
+    if run.study is None or run.study.sets.empty:
+        return {}
+    sets, others = run.study.sets, np.setdiff1d(np.arange(len(run.windows)), run.offered)
+    is_learnt = overlap_s(sets, run.windows.spans(run.rows)) > 0
+    is_learnt &= overlap_s(sets, run.windows.spans(others)) == 0
+    return learn_paces(run.study, sets[is_learnt], run.classes)
+
+
 def learn_background(
     run: Run, model: WindowModel, workdir: Path | None = None, progress: bool = False
 ) -> tuple[Observers | None, list[HeldOutTime]]:
@@ -104,6 +117,7 @@ def finish(
     notes = (*run.caveats, *_unfitted(run, folds.training_accuracy))
     if run.background:
         notes += observers.notes if observers else (_NO_BACKGROUND,)
+    paces = _paces(run)
 
     def recognizer(models: Models) -> Recognizer:
         model, yardstick, roster, report = models.final, None, None, TrainingReport(notes)
@@ -118,6 +132,7 @@ def finish(
                 notes + _unmeasured(run, figures), calibrated.person_rates, figures, suggested
             )
         fields = {field.name: getattr(model, field.name) for field in dataclasses.fields(model)}
+        fields["paces"] = paces
         return Recognizer(**fields, yardstick=yardstick, roster=roster, report=report)
 
     def recognizer_with(scorer: str) -> Recognizer:

@@ -231,6 +231,12 @@ def plan_run(
         caveats.append(
             f"Learnt {listed(unnamed)} under that name. Rename its rows, or delete them."
         )
+    if len(classes) > 1 and all(re.fullmatch(r"-?\d+(\.0*)?", name) for name in classes):
+        caveats.append(
+            "The activities are numbers. Name them as in --rename=0=null,1=walking, where `null` "
+            "is rest or anything else that is no activity."
+        )
+    caveats += study.notes if study else ()
     counts = thin_classes(windows, rows)
     if thin := tuple(counts):
         caveats.append(

@@ -38,7 +38,11 @@ _CLIP_SHARE = 0.8
 
 
 def as_study(pieces: Iterable[Recording], config: ConfigDict) -> Study:
-    return Study(worn_time(pieces, WearSettings.of(config)), config.compute.memory_mb / 4)
+    study = Study(worn_time(pieces, WearSettings.of(config)), config.compute.memory_mb / 4)
+    study.settle_channels()
+    for note in study.notes:
+        logger.warning(note)
+    return study
 
 
 def without(spans: pd.DataFrame, patterns: Sequence[str]) -> pd.DataFrame:
@@ -121,13 +125,6 @@ def cut_study(
         raise InputError(
             f"No channel is in every recording. {study.channels_line()} Leave those out, or give "
             "their channels the same names with --columns."
-        )
-    if unshared := {name for channel_set in study.by_channels for name in channel_set} - set(
-        study.channels
-    ):
-        logger.warning(
-            f"Left out the channels {listed(sorted(unshared))}, which not every recording has. "
-            f"{study.channels_line()}"
         )
     return collect_windows(
         study,

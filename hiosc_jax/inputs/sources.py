@@ -69,6 +69,7 @@ def read(
     label_offset: float | str | pd.Timestamp | None = None,
     acc_offset: float | None = None,
     gyro_offset: float | None = None,
+    rename: str | Mapping[Any, str] | None = None,
 ) -> list[Recording]:
     """Reads recordings, in SI units and in input order.
 
@@ -101,7 +102,8 @@ def read(
       skip_rows: Lines to skip at the top of each text file or sheet.
       only_labels: Drops every label but those of the tables in `labels`.
       label_columns: Our roles mapped to a label file's columns, as in `{"activity": "Behavior"}`:
-        start, end, duration, date, end_date, activity, recording, subject, event, or `-` to ignore.
+        start, end, duration, date, end_date, activity, repetitions, recording, subject, event, or
+        `-` to ignore.
       label_where: Keeps the label rows with some values, as in `{"tier": "Posture"}`.
       label_time: What a label file's times are: s, ms, us, ns, min or h from the first sample,
         `samples`, values of the time `column`, a `stopwatch`'s h:mm:ss, or the `clock`'s.
@@ -109,6 +111,8 @@ def read(
         or the date and time at which it began; or the name of a column of either.
       acc_offset: What unsigned counts of acceleration read at zero, such as 512.
       gyro_offset: The same for a gyroscope.
+      rename: New names for labels, as in `{0: "null", 1: "freestyle"}`. `1` matches `1.0`, and two
+        labels may get one name.
 
     Raises:
       InputError: If the data is missing, damaged or ambiguous.

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hiosc_jax.data.channels import Sensor, sensors_of
+from hiosc_jax.data.copies import CopyFinder
 from hiosc_jax.data.recording import Recording, natural_key
 from hiosc_jax.data.resampling import MAX_HOLE_S
 from hiosc_jax.data.windows import MIN_SAMPLES, WindowSpec, cut_windows
@@ -39,6 +40,7 @@ class Summary:
         their figures are one, with the figures of the first.
       guesses: Each way in which files were read, with the recordings that were read so.
       labels: What became of each label file's rows. `inspect` fills in both, and `describe` cannot.
+      copies: Names any recordings that have the same signal under two subjects.
     """
 
     recordings: pd.DataFrame
@@ -49,6 +51,7 @@ class Summary:
     notes: dict[str, list[str]]
     guesses: dict[Guess, list[str]] = dataclasses.field(default_factory=dict)
     labels: tuple[Landing, ...] = ()
+    copies: str = ""
 
     def __repr__(self) -> str:
         recordings, counts = self.recordings, self.windows
@@ -74,6 +77,7 @@ class Summary:
             *map(_landing_text, self.labels),
             *(_guess_text(*item) for item in list(self.guesses.items())[:_LISTED_GUESSES]),
             "\n".join(["Guesses and repairs:", *notes]) if notes else "Nothing was guessed.",
+            *([self.copies] if self.copies else []),
         ]
         return "\n".join(map(_printable, "\n\n".join(sections).split("\n")))
 
@@ -224,8 +228,8 @@ def describe(recordings: Iterable[Recording], *, window_s: float = 10.0) -> Summ
     spec = WindowSpec(window_s, window_s / 2, MIN_SAMPLES / window_s if window_s > 0 else 1.0)
     tally, windows = _Tally(), collections.Counter[str]()
     subjects: dict[str, set[str | None]] = collections.defaultdict(set)
-    no_data = 0
-    for block in cut_windows(tally.passing(recordings), spec):
+    no_data, copies = 0, CopyFinder()
+    for block in cut_windows(tally.passing(copies.watch(recordings)), spec):
         no_data += int((~block.valid).sum())
         windows.update(block.activity[block.valid])
         for activity in set(block.activity[block.valid]):
@@ -249,6 +253,7 @@ def describe(recordings: Iterable[Recording], *, window_s: float = 10.0) -> Summ
         {"labelled": windows.total() - windows[""], "unlabelled": windows[""], "no_data": no_data},
         window_s,
         dict(notes),
+        copies=copies.finding(),
     )
 
 

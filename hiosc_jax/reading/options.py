@@ -14,6 +14,12 @@ from hiosc_jax.errors import InputError, listed, unknown_choice
 from hiosc_jax.reading.unit_names import TIME_UNITS, scale_of_option
 
 _NEED_LABELS = ("only_labels", "label_columns", "label_where", "label_time", "label_offset")
+# The options that are pairs, each with an example.
+_PAIRS = {
+    "label_columns": "activity=Behavior,subject=ID",
+    "label_where": "tier=Posture",
+    "rename": "0=null,1=freestyle",
+}
 LABEL_TIMES = ("s", "ms", "us", "ns", "min", "h", "samples", "column", "stopwatch", "clock")
 
 
@@ -33,6 +39,7 @@ class ReadOptions:
     label_where: tuple[tuple[str, str], ...] = ()
     label_time: str | None = None
     label_offset: str | None = None
+    rename: tuple[tuple[str, str], ...] = ()
     path_pattern: str | None = None
     sensors: Sequence[str] | None = None
     time_unit: str | None = None
@@ -92,7 +99,7 @@ class ReadOptions:
             options["columns"] = _parse_columns(options["columns"])
         if isinstance(options.get("sensors"), str):
             options["sensors"] = options["sensors"].split(",")
-        for name in options.keys() & {"label_columns", "label_where"}:
+        for name in options.keys() & _PAIRS:
             options[name] = _parse_pairs(name, options[name])
         if isinstance(offset := options.get("label_offset"), datetime.timedelta):
             options["label_offset"] = str(offset.total_seconds())
@@ -138,8 +145,7 @@ def _parse_pairs(name: str, given: Any) -> tuple[tuple[str, str], ...]:
         )
     entries = [entry.partition("=") for entry in re.split(r",(?=[^,]*=)", str(given))]
     if not all(equals for _, equals, _ in entries):
-        example = "tier=Posture" if name == "label_where" else "activity=Behavior,subject=ID"
-        raise InputError(f"Cannot use --{name}={given}. Give pairs, as in --{name}={example}.")
+        raise InputError(f"Cannot use --{name}={given}. Give pairs, as in --{name}={_PAIRS[name]}.")
     return tuple((key.strip(), value.strip()) for key, _, value in entries)
 
 

@@ -17,12 +17,13 @@ from hiosc_jax.reading.clocks.epoch import Epoch, epoch_of
 from hiosc_jax.reading.clocks.zones import OFFSET_CHANGES
 from hiosc_jax.reading.guesses import Guess, guess_of
 from hiosc_jax.reading.labels.intervals import read_logs
-from hiosc_jax.reading.labels.labelling import LabelFiller
+from hiosc_jax.reading.labels.labelling import LabelFiller, latest_counts
 from hiosc_jax.reading.labels.landing import Landing, report_misses
 from hiosc_jax.reading.labels.owners import Owner
 from hiosc_jax.reading.labels.placing import Timebase
 from hiosc_jax.reading.notes import gist
 from hiosc_jax.reading.options import ReadOptions, zone_named
+from hiosc_jax.reading.renaming import Renamer
 from hiosc_jax.reading.samples.pieces import Piece, by_recording
 from hiosc_jax.reading.samples.rows import Vocabulary
 from hiosc_jax.reading.simultaneous import Simultaneous
@@ -83,8 +84,8 @@ class Session:
       warnings: What has been logged.
     """
 
-    def __init__(self, options: ReadOptions) -> None:
-        self.options, self.vocabulary = options, Vocabulary()
+    def __init__(self, options: ReadOptions, *, quiet: bool = False) -> None:
+        self.options, self.vocabulary, self._quiet = options, Vocabulary(), quiet
         self.precedents = new_precedents()
         self.guesses: dict[Guess, list[str]] = {}
         self.landings: list[Landing] = []
@@ -99,7 +100,7 @@ class Session:
         self._last_numbers: dict[str, int] = {}
         self._name, self._counted = "", 0
         self._subject: str | None = None
-        self._simultaneous = Simultaneous(self.warn)
+        self._simultaneous, self._renamed = Simultaneous(self.warn), Renamer(options.rename)
         self._label_sources = [
             [LabelFiller(log, self.vocabulary.activity, self.warn) for log in logs]
             for logs in (read_logs(options) if options.labels else ())
@@ -111,7 +112,8 @@ class Session:
         if (kind := gist(note)) not in self._logged:
             self._logged.add(kind)
             self.warnings.append(f"{about}: {note}" if about else note)
-            _logger.warning("%s", self.warnings[-1])
+            if not self._quiet:
+                _logger.warning("%s", self.warnings[-1])
 
     def logs_mention(self, path: PurePosixPath) -> bool:
         return any(labeller.mentions(path) for labeller in self._labellers)
@@ -183,7 +185,7 @@ class Session:
                 if not note.startswith(_LOOKALIKE):
                     self.warn(note, origin.name)
             self._simultaneous.add(recording)
-            yield self._labelled(recording, labels, position)
+            yield self._renamed(self._labelled(recording, labels, position))
 
     def from_recordings(
         self, recordings: Iterable[Recording], source: int, *, select: bool
@@ -204,13 +206,15 @@ class Session:
                     None if recording.labels is None else np.array([*codes, -1])[recording.labels]
                 )
                 recording = self._labelled(recording, labels, position)
-            yield recording
+            yield self._renamed(recording)
 
     def finish(self) -> None:
         for labellers in self._label_sources:
             landings = [labeller.landing() for labeller in labellers]
             self.landings += landings
             report_misses(landings, self._starts, self.warn)
+        if unused := self._renamed.unused():
+            self.warn(unused)
         if self._lookalikes:
             self.warn(_lookalike_note(listed(self._lookalikes.values(), 8)))
 
@@ -280,7 +284,8 @@ class Session:
     ) -> Recording:
         """Sets labels, given as numbers in the vocabulary, after the logs have had their say."""
         if self.options.only_labels:
-            recording, labels = dataclasses.replace(recording, labels=None, activities=()), None
+            recording = dataclasses.replace(recording, labels=None, activities=(), repetitions=())
+            labels = None
         for labeller in self._labellers:
             assert position.samples is not None
             timebase = self._timebase(recording, position)
@@ -293,6 +298,10 @@ class Session:
         )
         indices = np.full(len(names) + 1, -1, np.int32)
         indices[used] = np.arange(len(used))
+        counts = [recording.repetitions, *(labeller.counts for labeller in self._labellers)]
         return dataclasses.replace(
-            recording, labels=indices[labels], activities=tuple(names[code] for code in used)
+            recording,
+            labels=indices[labels],
+            activities=tuple(names[code] for code in used),
+            repetitions=latest_counts(counts),
         )

@@ -31,6 +31,7 @@ from hiosc_jax.recognizer.wearer import Wearer
 from hiosc_jax.recognizer.yardstick import MATCHED_QUANTILES, Examples, Norms, Yardstick
 from hiosc_jax.scoring.personal import Metric, Space
 from hiosc_jax.study.recurring import Recurring
+from hiosc_jax.timeline.counting import learn_paces
 
 logger = logging.getLogger(__name__)
 
@@ -319,6 +320,8 @@ def adapted(model: _Model, pieces: Iterable[Recording], background: Any = None) 
         result = _with_wearer(model)
     else:
         result = _with_activities(model, study, spans, monitor, turned)
+    paces = {**result.paces, **learn_paces(study, study.sets, result.classes)}
+    result = dataclasses.replace(result, paces=paces)
     if not learns:
         return result
     sources = [(study, between, (between["activity"] != "").to_numpy())]

@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import logging
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Self, TypeVar
 
@@ -23,6 +24,7 @@ from hiosc_jax.recognizer.profile import Profile
 from hiosc_jax.scoring.calibration import Calibration, check_false_alarm_rate
 from hiosc_jax.timeline.bouts import Judge
 from hiosc_jax.timeline.moments import Assessment, Rule, Scored
+from hiosc_jax.timeline.repetitions import Pace
 from hiosc_jax.timeline.revision import Revision
 from hiosc_jax.timeline.table import Verdicts
 from hiosc_jax.training.inference import Committee, in_batches
@@ -76,6 +78,7 @@ class WindowModel:
       moment_calibration: Their known time likewise. A model that was fitted on windows alone has
         the windows' here too, so its bouts flag less than the rate.
       revisions: In the order in which they apply.
+      paces: Of the activities whose labels had counts.
     """
 
     config: ConfigDict
@@ -92,6 +95,7 @@ class WindowModel:
     window_calibration: Calibration
     moment_calibration: Calibration
     revisions: tuple[Revision, ...]
+    paces: Mapping[str, Pace] = dataclasses.field(default_factory=dict, kw_only=True)
 
     def revision(self, kind: type[_Kind]) -> _Kind | None:
         return next((one for one in self.revisions if isinstance(one, kind)), None)

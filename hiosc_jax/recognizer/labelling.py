@@ -1,6 +1,6 @@
 """The one way from samples to answers, for stored recordings and live ones alike.
 
-    pieces -> conditioned -> windows -> evidence -> moments -> bouts
+    pieces -> conditioned -> windows -> evidence -> moments -> bouts -> repetitions
 
 Each stage has one job, and cuts its work by the recording's clock. So the answer does not depend on
 the pieces in which the samples arrive.
@@ -20,19 +20,29 @@ from hiosc_jax.inputs.ahead import map_ahead
 from hiosc_jax.recognizer.conditioning import Conditioned, Conditioner
 from hiosc_jax.recognizer.core import THREADS, WindowModel, single_threaded_blas
 from hiosc_jax.recognizer.profile import InputMonitor
-from hiosc_jax.timeline.bouts import BoutFinder, join_bouts
+from hiosc_jax.timeline.bouts import BACKGROUND, BoutFinder, Judge, join_bouts
+from hiosc_jax.timeline.counting import Counter, with_counts
 from hiosc_jax.timeline.moments import MomentFinder, Scored
+from hiosc_jax.timeline.repetitions import NONE
 from hiosc_jax.timeline.table import Decisions, Verdicts, timeline_rows
 
 # A block of fewer windows than this is not worth a batch of its own.
 _FEW_WINDOWS = 32
 
 
+class _Source(NamedTuple):
+    """What belongs to one recording: the model as it judges that wearer, and its counter."""
+
+    model: WindowModel
+    subject: str
+    counter: Counter
+
+
 class _Cut(NamedTuple):
-    """Windows, the model as it judges their wearer, their signal's turn, and its warnings."""
+    """Windows, their signal's turn, and its warnings."""
 
     windows: Windows
-    model: WindowModel
+    source: _Source
     turn: str
     warnings: tuple[str, ...] = ()
 
@@ -56,17 +66,22 @@ class _Assessed(NamedTuple):
 
     cut: _Cut
     scored: Scored
-    verdicts: Verdicts | None
+    verdicts: Verdicts | None = None
+    unknown: np.ndarray = np.empty(0, bool)
 
 
-def _assessed(cut: _Cut, threads: int = THREADS) -> _Assessed:
-    model, windows, valid = cut.model, cut.windows, cut.windows.valid
+def _assessed(cut: _Cut, judge: Judge, threads: int = THREADS) -> _Assessed:
+    model, windows, valid = cut.source.model, cut.windows, cut.windows.valid
     if not valid.any():
-        return _Assessed(cut, Scored.none(len(model.classes)), None)
+        return _Assessed(cut, Scored.none(len(model.classes)))
     assessment, listed = model.assess_windows(windows.values[valid], threads), windows.listed[valid]
-    verdicts = model.verdicts_of(assessment.take(listed)) if listed.any() else None
     scored = Scored(windows.start_s[valid], windows.end_s[valid], *assessment)
-    return _Assessed(cut, scored, verdicts)
+    if not listed.any():
+        return _Assessed(cut, scored)
+    found = assessment.take(listed)
+    verdicts = model.verdicts_of(found)
+    background = (model.alone(found) if judge.flag == BACKGROUND else found).background
+    return _Assessed(cut, scored, verdicts, judge.flags(verdicts.p_value, background))
 
 
 class Chain:
@@ -74,6 +89,7 @@ class Chain:
 
     Args:
       turn: One of `TURN_MODES`; by default the model's own.
+      flag: One of `FLAG_MODES`.
       bouts: Whether to find bouts, which takes more windows than the timeline has.
       live: Decides each window as soon as it closes, so a turn is mended only once it has shown.
       quiet: Logs no warnings.
@@ -86,17 +102,19 @@ class Chain:
         false_alarm_rate: float,
         turn: str | None = None,
         *,
+        flag: str = "all",
         bouts: bool = True,
         live: bool = False,
         quiet: bool = False,
         wear_log: WearLog | None = None,
     ) -> None:
-        self._model, self._judge, self._dense = model, model.judge(false_alarm_rate), bouts
+        self._model, self._dense = model, bouts
+        self._judge = model.judge(false_alarm_rate)._replace(flag=flag)
         self.monitor = InputMonitor(model.profile, model.channels, model.rate_hz, quiet)
         self._conditioner = Conditioner(model, self.monitor, turn, live=live, wear_log=wear_log)
-        self._live, self._turn, self._for_wearer = live, "", model
-        self._cutter: WindowCutter | None = None
-        self._finders: tuple[MomentFinder, BoutFinder] | None = None
+        self._live, self._turn = live, ""
+        self._cutting: tuple[WindowCutter, _Source] | None = None
+        self._finders: tuple[MomentFinder, BoutFinder, _Source] | None = None
 
     def label(self, pieces: Iterable[Recording]) -> Iterator[Decisions]:
         """For whole recordings. Unless they are live, the stages work side by side."""
@@ -104,7 +122,7 @@ class Chain:
         if self._live:
             yield from self._decided(cuts)
             return
-        assess = functools.partial(_assessed, threads=1)
+        assess = functools.partial(_assessed, judge=self._judge, threads=1)
         with single_threaded_blas():
             yield from map(self._decide, map_ahead(assess, cuts, THREADS))
 
@@ -121,7 +139,11 @@ class Chain:
 
     @property
     def ongoing(self) -> pd.DataFrame:
-        return join_bouts([]) if self._finders is None else self._finders[1].ongoing
+        if self._finders is None:
+            return join_bouts([])
+        _, finder, source = self._finders
+        times_s = [source.counter.so_far(*span) for span in finder.open_spans]
+        return with_counts(finder.ongoing.assign(subject=source.subject), times_s)
 
     def _all_cuts(self, pieces: Iterable[Recording]) -> Iterator[_Cut]:
         for piece in pieces:
@@ -131,15 +153,18 @@ class Chain:
         yield from self._last_cuts()
 
     def _cuts(self, piece: Recording, next_time_s: float | None = None) -> Iterator[_Cut]:
-        if self._cutter is None:
-            self._cutter = WindowCutter(self._model.spec, self._model.channels, self._dense)
-            self._turn, self._for_wearer = "", self._model.for_wearer(piece.subject, piece)
+        model = self._model
+        if self._cutting is None:
+            counter = Counter(model.channels, model.paces, margin_s=model.window_s / 2)
+            source = _Source(model.for_wearer(piece.subject, piece), piece.subject or "", counter)
+            self._cutting = WindowCutter(model.spec, model.channels, self._dense), source
+            self._turn = ""
         parts = self._conditioner.push(piece)
-        return self._checked(self._windows(self._cutter, parts, piece, next_time_s))
+        return self._checked(self._windows(*self._cutting, parts, piece, next_time_s))
 
     def _last_cuts(self) -> Iterator[_Cut]:
-        cutter, self._cutter = self._cutter, None
-        return iter(()) if cutter is None else self._checked(self._last_windows(cutter))
+        cutting, self._cutting = self._cutting, None
+        return iter(()) if cutting is None else self._checked(self._last_windows(*cutting))
 
     def _checked(self, cuts: Iterable[_Cut]) -> Iterator[_Cut]:
         for cut in _without_small_blocks(cuts):
@@ -149,44 +174,53 @@ class Chain:
     def _windows(
         self,
         cutter: WindowCutter,
+        source: _Source,
         parts: Iterable[Conditioned],
         piece: Recording | None = None,
         next_time_s: float | None = None,
     ) -> Iterator[_Cut]:
         for part, turn in parts:
             self._turn = turn
+            if self._dense:
+                source.counter.movement.add(part)
             is_latest = piece is not None and np.array_equal(part.time_s[-1:], piece.time_s[-1:])
             for windows in cutter.push(part, next_time_s if is_latest else None):
-                yield _Cut(windows, self._for_wearer, turn)
+                yield _Cut(windows, source, turn)
 
-    def _last_windows(self, cutter: WindowCutter) -> Iterator[_Cut]:
-        yield from self._windows(cutter, self._conditioner.finish())
+    def _last_windows(self, cutter: WindowCutter, source: _Source) -> Iterator[_Cut]:
+        yield from self._windows(cutter, source, self._conditioner.finish())
         for windows in cutter.finish():
-            yield _Cut(windows, self._for_wearer, self._turn)
+            yield _Cut(windows, source, self._turn)
 
-    def _bouts(self, cut: _Cut, scored: Scored) -> tuple[Scored, pd.DataFrame | None]:
-        """The moments that are now final, and the bouts that have ended."""
-        windows = cut.windows
-        moment_finder, bout_finder = self._finders or (
-            MomentFinder(cut.model.rule, len(self._model.classes)),
+    def _bouts(self, cut: _Cut, scored: Scored) -> tuple[Scored, pd.DataFrame | None, np.ndarray]:
+        """The moments that are now final, the bouts that have ended, and their repetitions."""
+        windows, (model, subject, counter) = cut.windows, cut.source
+        moment_finder, bout_finder, _ = finders = self._finders or (
+            MomentFinder(model.rule, len(self._model.classes)),
             BoutFinder(self._judge, windows.recording, windows.start_time),
+            cut.source,
         )
-        is_last = windows.settled_s == np.inf
-        self._finders = None if is_last else (moment_finder, bout_finder)
+        self._finders = None if windows.settled_s == np.inf else finders
         moments = moment_finder.push(scored, windows.settled_s)
-        return moments, bout_finder.push(moments, moment_finder.done_s)
+        bouts, times_s = bout_finder.push(moments, moment_finder.done_s), []
+        if bouts is not None:
+            spans = zip(bouts["start"], bouts["end"], bouts["activity"], strict=True)
+            times_s = [counter.close(*span) for span in spans]
+            bouts = with_counts(bouts.assign(subject=subject), times_s)
+        counter.follow(bout_finder.open_spans, moment_finder.done_s)
+        return moments, bouts, np.concatenate([NONE, *times_s])
 
     def _decided(self, cuts: Iterable[_Cut]) -> Iterator[Decisions]:
-        return (self._decide(_assessed(cut)) for cut in cuts)
+        return (self._decide(_assessed(cut, self._judge)) for cut in cuts)
 
     def _decide(self, assessed: _Assessed) -> Decisions:
-        cut, scored, verdicts = assessed
+        cut, scored, verdicts, unknown = assessed
         windows = cut.windows
-        moments, bouts = self._bouts(cut, scored) if self._dense else (scored.take(slice(0)), None)
+        moments, bouts, repetitions_s = (
+            self._bouts(cut, scored) if self._dense else (scored.take(slice(0)), None, NONE)
+        )
         return Decisions(
-            timeline=timeline_rows(
-                windows, verdicts, self._model.tree, self._judge.false_alarm_rate
-            ),
+            timeline=timeline_rows(windows, verdicts, self._model.tree, unknown),
             windows=windows.values[windows.listed],
             truth=windows.activity[windows.listed],
             warnings=cut.warnings,
@@ -195,4 +229,5 @@ class Chain:
             bouts=bouts,
             moments=moments,
             turn=cut.turn,
+            repetitions_s=repetitions_s,
         )

@@ -2,7 +2,7 @@
 
 import dataclasses
 import html
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +10,11 @@ import pandas as pd
 
 from hiosc_jax.background.own import OwnBackground
 from hiosc_jax.config import given, load_config
+from hiosc_jax.data.background import is_null
 from hiosc_jax.data.recording import Recording
 from hiosc_jax.data.wear.stages import WearLog
 from hiosc_jax.data.window_set import no_windows_message
-from hiosc_jax.errors import InputError
+from hiosc_jax.errors import InputError, check_choice
 from hiosc_jax.files import PathLike
 from hiosc_jax.inputs.sources import read_pieces
 from hiosc_jax.paths import as_path
@@ -28,7 +29,8 @@ from hiosc_jax.recognizer.study_adapting import adapted_to_study, sampled
 from hiosc_jax.recognizer.study_naming import Names, with_names
 from hiosc_jax.recognizer.wearer import Wearer
 from hiosc_jax.study.recurring import Recurring
-from hiosc_jax.timeline.bouts import join_bouts
+from hiosc_jax.timeline.bouts import BACKGROUND, FLAG_MODES, join_bouts
+from hiosc_jax.timeline.repetitions import Pace
 from hiosc_jax.timeline.table import Decisions, join_timelines
 from hiosc_jax.training.inference import joint_outputs
 
@@ -46,11 +48,20 @@ def _study_text(study: Recurring, findings: tuple[str, ...]) -> str:
     return " ".join([f"{text}, {named} named." if named else f"{text}.", *findings])
 
 
+def _paces_text(paces: Mapping[str, Pace]) -> str:
+    return ", ".join(f"{name} {pace.period_s:.2g} s" for name, pace in paces.items())
+
+
 class Recognizer(FittedModel):
     """Names known activities and flags the rest. `fit` and `load` make one."""
 
     def predict_bouts(
-        self, recordings: Any, *, false_alarm_rate: float | None = None, turn: str | None = None
+        self,
+        recordings: Any,
+        *,
+        false_alarm_rate: float | None = None,
+        turn: str | None = None,
+        flag: str = "all",
     ) -> pd.DataFrame:
         """The answer: a class or `unknown` for every moment with data, as in `bouts.csv`.
 
@@ -60,18 +71,29 @@ class Recognizer(FittedModel):
             the one chosen in training.
           turn: `auto` turns back a device that is plainly worn turned, `warn` only says so, and
             `off` does not look. By default the recipe's `turn`.
+          flag: What may be called `unknown`: `all`, only the `background`, or `none`. All other
+            time gets its closest activity.
         """
         blocks = self.decisions(
-            read_pieces(recordings), false_alarm_rate=false_alarm_rate, turn=turn
+            read_pieces(recordings), false_alarm_rate=false_alarm_rate, turn=turn, flag=flag
         )
         return join_bouts([block.bouts for block in blocks if block.bouts is not None])
 
     def predict(
-        self, recordings: Any, *, false_alarm_rate: float | None = None, turn: str | None = None
+        self,
+        recordings: Any,
+        *,
+        false_alarm_rate: float | None = None,
+        turn: str | None = None,
+        flag: str = "all",
     ) -> pd.DataFrame:
         """The evidence: a row for each window, as in `timeline.csv`. See `predict_bouts`."""
         blocks = self.decisions(
-            read_pieces(recordings), false_alarm_rate=false_alarm_rate, turn=turn, bouts=False
+            read_pieces(recordings),
+            false_alarm_rate=false_alarm_rate,
+            turn=turn,
+            flag=flag,
+            bouts=False,
         )
         return join_timelines([block.timeline for block in blocks])
 
@@ -109,16 +131,27 @@ class Recognizer(FittedModel):
         turn: str | None = None,
         bouts: bool = False,
         subject: str | None = None,
+        flag: str = "all",
     ) -> Stream:
         """A live labeller: push samples in, and get each window as it closes, or else `bouts`.
 
         `rate_hz` is the rate of samples pushed without times; by default the training data's.
         `subject` tells a study's model who the wearer is, if they were in that study.
         """
-        rate = self.checked_rate(false_alarm_rate)
-        return Stream(
-            self, rate_hz or self.profile.rate_hz, rate, turn, bouts, subject and str(subject)
-        )
+        self.check_flag(flag, false_alarm_rate)
+        rate, rate_hz = self.checked_rate(false_alarm_rate), rate_hz or self.profile.rate_hz
+        return Stream(self, rate_hz, rate, turn, bouts, subject and str(subject), flag)
+
+    def check_flag(self, flag: str, false_alarm_rate: float | None) -> None:
+        check_choice("--flag", flag, FLAG_MODES)
+        rests = self.study and any(is_null(one.activity) for one in self.study.candidates)
+        if flag == BACKGROUND and not (self.background or self.revision(OwnBackground) or rests):
+            raise InputError(
+                "--flag=background needs a model that has learnt a background, and this one has "
+                "not. Train on recordings with rest between the labels, or pass --flag=none."
+            )
+        if flag == "none" and false_alarm_rate not in (None, self.false_alarm_rate):
+            raise InputError("With --flag=none, the false-alarm rate has no effect. Drop one.")
 
     def adapt(self, recordings: Any, *, background: Any = None) -> "Recognizer":
         """A new model, fitted to the wearer of a few labelled recordings; this one is unchanged.
@@ -196,13 +229,15 @@ class Recognizer(FittedModel):
         *,
         false_alarm_rate: float | None = None,
         turn: str | None = None,
+        flag: str = "all",
         bouts: bool = True,
         live: bool = False,
         wear_log: WearLog | None = None,
     ) -> Iterator[Decisions]:
         """Rows of the timeline and bouts a block at a time, in bounded memory; see `Chain`."""
+        self.check_flag(flag, false_alarm_rate)
         rate, wear_log = self.checked_rate(false_alarm_rate), wear_log or WearLog()
-        chain = Chain(self, rate, turn, bouts=bouts, live=live, wear_log=wear_log)
+        chain = Chain(self, rate, turn, flag=flag, bouts=bouts, live=live, wear_log=wear_log)
         yield from chain.label(pieces)
         shortest_s = self.spec.shortest_s or SHORTEST_SHARE * self.window_s
         was_off_body = any(wear_log.off_body.values())
@@ -239,6 +274,7 @@ class Recognizer(FittedModel):
                 if self.background
                 else {}
             ),
+            **({"one repetition": _paces_text(self.paces)} if self.paces else {}),
             "channels": ", ".join(self.channels),
             "windows": windows,
             "networks": str(sum(len(committee.members) for committee in self.committees)),

@@ -47,6 +47,7 @@ from hiosc_jax.scoring.whitening import Projection
 from hiosc_jax.study.excerpts import Roster
 from hiosc_jax.study.recurring import Recurring
 from hiosc_jax.study.shift import Shift
+from hiosc_jax.timeline.repetitions import Pace
 from hiosc_jax.timeline.revision import Revision, Stored
 from hiosc_jax.training.checkpoints import load_arrays, save_arrays
 from hiosc_jax.training.inference import Committee
@@ -109,6 +110,7 @@ def _manifest(model: FittedModel) -> dict[str, Any]:
         "class_offsets": model.detector.offsets,
         "person_rates": model.report.person_rates,
         "revisions": {revision.kind: revision.stored().facts for revision in model.revisions},
+        "paces": {name: pace._asdict() for name, pace in model.paces.items()},
         "held_out": None if model.held_out is None else model.held_out.to_dict("index"),
         "seed": model.seed,
         "notes": model.notes,
@@ -321,6 +323,7 @@ def _restore(kind: type[_Model], path: Path, handed: dict[str, Any]) -> _Model:
         window_calibration=Calibration(arrays["window_scores"]),
         moment_calibration=Calibration(arrays["moment_scores"]),
         revisions=tuple(_revisions(manifest, arrays)),
+        paces={name: Pace(**pace) for name, pace in manifest.get("paces", {}).items()},
         yardstick=Yardstick.of_arrays(arrays["yardstick"]) if "yardstick" in arrays else None,
         roster=Roster.of_arrays(arrays["roster"]) if "roster" in arrays else None,
         report=_report(manifest),

@@ -27,11 +27,12 @@ class Stream:
         turn: str | None,
         bouts: bool,
         subject: str | None = None,
+        flag: str = "all",
     ) -> None:
         if not 0 < rate_hz < np.inf:
             raise InputError(f"rate_hz is {rate_hz}, but must be above 0.")
         self._model, self._rate_hz, self._gives_bouts = model, rate_hz, bouts
-        self._chain = Chain(model, false_alarm_rate, turn, bouts=bouts, live=True)
+        self._chain = Chain(model, false_alarm_rate, turn, flag=flag, bouts=bouts, live=True)
         self._samples, self._subject = 0, subject
         self._origin_s: float | None = None
         self._join = join_bouts if bouts else join_timelines

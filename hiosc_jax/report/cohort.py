@@ -14,7 +14,7 @@ from tqdm.auto import tqdm
 
 import hiosc_jax
 from hiosc_jax.data.recording import Recording
-from hiosc_jax.errors import InputError, check_choice, listed
+from hiosc_jax.errors import InputError, listed
 from hiosc_jax.files import PathLike, check_writable_folder, short_hash
 from hiosc_jax.inputs.batches import Batcher, Failure
 from hiosc_jax.inputs.sources import NO_RECORDINGS, session_jobs
@@ -23,13 +23,11 @@ from hiosc_jax.reading.files.jobs import Job
 from hiosc_jax.reading.options import ReadOptions
 from hiosc_jax.reading.session import Session
 from hiosc_jax.recognizer.model import Recognizer
-from hiosc_jax.recognizer.turning import TURN_MODES
-from hiosc_jax.report.digest import digest_of
+from hiosc_jax.report.digest import Choices, digest_of
 from hiosc_jax.report.merging import PARTS, CohortPart, write_merged
 from hiosc_jax.report.prediction import is_edited, write_digest
 from hiosc_jax.report.summary import summarise
-from hiosc_jax.scoring.calibration import check_false_alarm_rate
-from hiosc_jax.timeline.smoothing import check_smooth_s
+from hiosc_jax.timeline.people import MIN_WEAR_H, Placing, shared_non_wear
 
 __all__ = ["write_cohort"]
 
@@ -46,7 +44,9 @@ def _model_hash(model: Recognizer) -> str:
     ]
     settings = json.dumps(model.config.to_dict(), sort_keys=True, default=lambda _: "")
     scores = model.window_calibration.scores.tobytes()
-    return short_hash(repr(model), settings, scores, [one.facts for one in stored], arrays)
+    return short_hash(
+        repr(model), model.paces, settings, scores, [one.facts for one in stored], arrays
+    )
 
 
 def _folder_names(jobs: Sequence[Job]) -> list[str]:
@@ -63,38 +63,56 @@ def _folder_names(jobs: Sequence[Job]) -> list[str]:
 
 
 class _Ledger:
-    """Knows which jobs have their results, from this run or an earlier one.
+    """Knows which jobs have their results, from this run or an earlier one, by their numbers.
 
     Args:
       settings: All that decides a result but the files; None if that cannot be told.
     """
 
     def __init__(self, out: Path, jobs: Sequence[Job], settings: str | None) -> None:
-        self._out, self._settings = out, settings
-        self._folders = dict(zip(jobs, _folder_names(jobs), strict=True))
-        self.parts: dict[Job, CohortPart] = {}  # By its first job.
-        self.done_earlier: set[Job] = set()
-        by_key = {key: job for job in jobs if (key := self._key(job))}
+        self._out, self._folders = out, _folder_names(jobs)
+        self._keys = [
+            short_hash(settings, job.name, job.stamp) if settings and job.stamp else ""
+            for job in jobs
+        ]
+        self._parts: dict[tuple[int, ...], CohortPart] = {}
+        by_key = {key: number for number, key in enumerate(self._keys) if key}
         for folder in entries(out / PARTS):
             summary = _finished_summary(folder)
-            sources = [by_key.get(key) for key in summary.get("made_from", [])]
-            if sources and sources[0] and all(sources) and self._folders[sources[0]] == folder.name:
-                self.parts[sources[0]] = CohortPart(folder, summary)
-                self.done_earlier.update(filter(None, sources))
+            numbers = tuple(by_key.get(key, -1) for key in summary.get("made_from", []))
+            if numbers and -1 not in numbers and self._folders[numbers[0]] == folder.name:
+                self._parts[numbers] = CohortPart(folder, summary)
 
-    def _key(self, job: Job) -> str:
-        return (
-            short_hash(self._settings, job.name, job.stamp) if self._settings and job.stamp else ""
-        )
+    @property
+    def done(self) -> set[int]:
+        return {number for numbers in self._parts for number in numbers}
 
-    def add(self, jobs: Sequence[Job], summary: dict[str, Any]) -> Path:
-        """Notes a batch's result, and returns the folder for it."""
-        summary["made_from"] = [self._key(job) for job in jobs]
-        self.parts[jobs[0]] = CohortPart(self._out / PARTS / self._folders[jobs[0]], summary)
-        return self.parts[jobs[0]].folder
+    @property
+    def parts(self) -> list[CohortPart]:
+        return [self._parts[numbers] for numbers in sorted(self._parts)]
 
-    def in_order(self) -> list[CohortPart]:
-        return [self.parts[job] for job in self._folders if job in self.parts]
+    @property
+    def placings(self) -> list[Placing]:
+        return [placing for part in self._parts.values() for placing in part.placings]
+
+    def add(self, numbers: Sequence[int], summary: dict[str, Any]) -> Path:
+        """Notes a batch's result, in place of any that it had, and returns the folder for it."""
+        summary["made_from"] = [self._keys[number] for number in numbers]
+        folder = self._out / PARTS / self._folders[numbers[0]]
+        self._parts[tuple(numbers)] = CohortPart(folder, summary)
+        return folder
+
+    def outdated(self, non_wear_min: float) -> dict[tuple[int, ...], CohortPart]:
+        """The parts whose time off the body is other than all the recordings together show."""
+        shared = shared_non_wear(self.placings, non_wear_min)
+        return {
+            numbers: part
+            for numbers, part in sorted(self._parts.items())
+            if any(
+                one["not_worn_with_others"] != shared.get(one["name"], [])
+                for one in part.summary["recordings"]
+            )
+        }
 
 
 def _finished_summary(folder: Path) -> dict[str, Any]:
@@ -123,6 +141,32 @@ def _left_out(failures: Sequence[Failure], session: Session) -> dict[str, Any]:
     }
 
 
+def _mend_non_wear(
+    model: Recognizer,
+    sources: Sequence[PathLike],
+    options: ReadOptions,
+    ledger: _Ledger,
+    choices: Choices,
+    flags: Sequence[str],
+) -> None:
+    """Labels again each part that ends in a stillness which a later file showed to be non-wear."""
+    if not (outdated := ledger.outdated(model.config.non_wear_min)):
+        return
+    session = Session(options, quiet=True)
+    jobs = list(session_jobs(sources, session, whole=False))
+    # What is no file, such as a pipe, cannot be read again.
+    outdated = {ns: part for ns, part in outdated.items() if all(jobs[n].stamp for n in ns)}
+    names = {placing.recording for part in outdated.values() for placing in part.placings}
+    session.reserve(one.recording for one in ledger.placings if one.recording not in names)
+    for numbers, part in outdated.items():
+        logger.info(f"Labelling {part.folder.name} again, since non-wear spans two files.")
+        others = [placing for placing in ledger.placings if placing not in part.placings]
+        pieces = (piece for number in numbers for piece in jobs[number].read())
+        digest = digest_of(model, pieces, choices, neighbours=others)
+        summary = summarise(model, digest, choices=choices)
+        write_digest(model, digest, summary, ledger.add(numbers, summary), flags)
+
+
 def write_cohort(
     model: Recognizer,
     data: PathLike | Sequence[PathLike],
@@ -133,6 +177,8 @@ def write_cohort(
     turn: str | None = None,
     flags: Sequence[str] = (),
     progress: bool = True,
+    flag: str = "all",
+    min_wear_h: float = MIN_WEAR_H,
     **read_options: Any,
 ) -> dict[str, Any]:
     """`write_prediction` for any number of files, as `hiosc predict` does it.
@@ -153,19 +199,16 @@ def write_cohort(
       InputError: If nothing at all could be labelled.
     """
     path = check_writable_folder(out)
-    rate = model.false_alarm_rate if false_alarm_rate is None else false_alarm_rate
-    check_false_alarm_rate(rate)
-    check_smooth_s(smooth_s or 0)
-    check_choice("turn mode", turn or model.config.turn, TURN_MODES)
+    choices = Choices.checked(model, false_alarm_rate, smooth_s, turn, flag, min_wear_h)
     session = Session(ReadOptions.parse(read_options))
     sources = [data] if isinstance(data, str | os.PathLike) else list(data)
     jobs = list(session_jobs(sources, session, whole=False))
-    settings = (hiosc_jax.__version__, _model_hash(model), rate, smooth_s, turn, session.options)
+    settings = (hiosc_jax.__version__, _model_hash(model), choices, session.options)
     ledger = _Ledger(path, jobs, None if session.options.labels else short_hash(settings))
-    for part in ledger.parts.values():
-        session.reserve(recording["name"] for recording in part.summary["recordings"])
-    if ledger.done_earlier:
-        logger.info(f"Resuming: {len(ledger.done_earlier)} of the inputs were labelled before.")
+    session.reserve(placing.recording for placing in ledger.placings)
+    number_of, done = {job: number for number, job in enumerate(jobs)}, ledger.done
+    if done:
+        logger.info(f"Resuming: {len(done)} of the inputs were labelled before.")
     total = sum(bool(job.files) for job in jobs)
     bar = tqdm(
         total=total, unit="file", disable=None if progress else True, leave=False, miniters=0
@@ -175,33 +218,36 @@ def write_cohort(
     def is_wanted(job: Job) -> bool:
         bar.update(bool(started))
         started.append(job)
-        return job not in ledger.done_earlier
+        return number_of[job] not in done
 
     batcher = Batcher(jobs, model.channels, is_wanted)
     with bar:
         for batch in batcher:
             try:
-                digest = digest_of(model, _shown(batch.pieces, bar), rate, smooth_s, turn=turn)
+                digest = digest_of(
+                    model, _shown(batch.pieces, bar), choices, neighbours=ledger.placings
+                )
             except InputError as error:
                 batcher.failures += [Failure(job, error) for job in batch.jobs]
                 continue
-            summary = summarise(model, digest, false_alarm_rate=rate, smooth_s=smooth_s)
-            is_all = False
+            summary = summarise(model, digest, choices=choices)
+            numbers, is_all = [number_of[job] for job in batch.jobs], False
             try:
                 is_all = not ledger.parts and batcher.is_exhausted()
             finally:  # Looking for the next recording must not cost this one.
                 if not is_all:
-                    write_digest(model, digest, summary, ledger.add(batch.jobs, summary), flags)
+                    write_digest(model, digest, summary, ledger.add(numbers, summary), flags)
             if is_all:
                 session.finish()
                 summary |= _left_out(batcher.failures, session)
                 write_digest(model, digest, summary, out, flags)
                 return summary
             del digest  # Or two weeks would be in memory at once.
-            names, number = listed([job.name for job in batch.jobs], 3), jobs.index(batch.jobs[-1])
+            names = listed([job.name for job in batch.jobs], 3)
             with tqdm.external_write_mode():
-                logger.info(f"Labelled {names} ({min(number + 1, total)} of {total}).")
+                logger.info(f"Labelled {names} ({min(numbers[-1] + 1, total)} of {total}).")
     if not ledger.parts:
         raise batcher.failures[0].error if batcher.failures else InputError(NO_RECORDINGS)
     session.finish()
-    return write_merged(model, ledger.in_order(), out, _left_out(batcher.failures, session))
+    _mend_non_wear(model, sources, session.options, ledger, choices, flags)
+    return write_merged(model, ledger.parts, out, _left_out(batcher.failures, session))

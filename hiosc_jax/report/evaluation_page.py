@@ -14,6 +14,7 @@ from hiosc_jax.report.page import render_page
 from hiosc_jax.report.ranking_tables import TITLES
 from hiosc_jax.report.result_tables import ResultTable
 from hiosc_jax.report.tree_plot import plot_tree
+from hiosc_jax.report.validation import validation_section
 
 _MOST_METHODS = 6
 # The plots draw on about this many rows, however large the sweep. The tables use every one.
@@ -119,5 +120,6 @@ def evaluation_page(evaluation: Evaluation, tables: list[ResultTable]) -> str:
         failed=sum("tree" not in record for record in evaluation.records.values()),
         notes=evaluation.notes,
         tables=tables,
+        validation=(agreement := evaluation.agreement(config)) and validation_section(*agreement),
         plots=_plots(evaluation, methods, rate) if methods else [],
     )

@@ -45,7 +45,7 @@ def inspect(
         summary, recordings=recordings, guesses=session.guesses, labels=tuple(session.landings)
     )
     if out is not None:
-        page = drawing.page(summary, session.warnings)
+        page = drawing.page(summary, list(filter(None, [summary.copies, *session.warnings])))
         with atomic_folder(out) as folder:
             (folder / PAGE).write_text(page, encoding="utf-8")
     return summary

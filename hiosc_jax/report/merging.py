@@ -2,9 +2,10 @@
 
 import contextlib
 import csv
+import functools
 import urllib.parse
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,14 +15,19 @@ from hiosc_jax.files import PathLike, original_text
 from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.report import style
 from hiosc_jax.report.page import render_page
+from hiosc_jax.report.people import people_section
 from hiosc_jax.report.prediction import TABLES, prediction_folder
 from hiosc_jax.report.summary import unknown_share
+from hiosc_jax.report.validation import validation_section
 from hiosc_jax.timeline.days import REST, activity_columns
+from hiosc_jax.timeline.people import People, Placing, by_recording, people_tables
+from hiosc_jax.timeline.validation import TIME_COLUMNS, Tallies, validation_figures
 
 PARTS = "by_recording"
+_PARTS_IN_MEMORY = 8
 _ADDED_UP = (
     *("windows", "seconds", "unknown_kind_seconds"),
-    *("activity_seconds", "unknown_resembles_seconds"),
+    *("activity_seconds", "unknown_resembles_seconds", "repetitions"),
 )
 # Each share of `against_labels`, and the time that it is a share of.
 _WHOLES = {
@@ -38,6 +44,18 @@ class CohortPart(NamedTuple):
 
     folder: Path
     summary: dict[str, Any]
+
+    @property
+    def placings(self) -> list[Placing]:
+        return [Placing.of_summary(entry) for entry in self.summary["recordings"]]
+
+    def table(self, name: str, texts: Sequence[str], numbers: Sequence[str]) -> pd.DataFrame:
+        """Some columns of one of its CSVs, with no rows if it lacks that."""
+        if name not in self.summary["sha256"]:
+            return pd.DataFrame(columns=[*texts, *numbers]).astype(dict.fromkeys(numbers, float))
+        with (self.folder / name).open("rb") as file:
+            converters = dict.fromkeys(texts, original_text)
+            return pd.read_csv(file, usecols=[*texts, *numbers], converters=converters)
 
     def candidate_name(self, name: str) -> str:
         """One that no other part's candidate has."""
@@ -75,6 +93,7 @@ def _merged_summary(parts: Sequence[CohortPart]) -> dict[str, Any]:
     for key in {"bouts", "alarms"} & merged.keys():
         merged[key] = sum(summary[key] for summary in summaries)
     return merged | {
+        "people": len({placing.wearer for part in parts for placing in part.placings}),
         "warnings": list(
             dict.fromkeys(text for summary in summaries for text in summary["warnings"])
         ),
@@ -146,24 +165,52 @@ def _day_bars(model: Recognizer, parts: Sequence[CohortPart]) -> dict[str, list[
     return bars
 
 
-def _page(model: Recognizer, parts: Sequence[CohortPart], summary: dict[str, Any]) -> str:
-    colours = style.class_colours(model.classes)
-    return render_page(
-        "cohort.html",
-        summary=summary,
-        colours=colours,
-        fills=[*colours.values(), style.UNKNOWN_COLOUR, style.NOT_WORN_COLOUR, None],
-        days=_day_bars(model, parts),
-        quote=urllib.parse.quote,
+def _people(model: Recognizer, parts: Sequence[CohortPart], min_wear_h: float) -> People:
+    homes = {one.recording: n for n, part in enumerate(parts) for one in part.placings}
+
+    @functools.lru_cache(_PARTS_IN_MEMORY)
+    def bouts_in(number: int) -> Callable[[str], pd.DataFrame]:
+        numbers = ("start", "end", "repetitions")
+        return by_recording(parts[number].table("bouts.csv", ("recording", "activity"), numbers))
+
+    placings = [placing for part in parts for placing in part.placings]
+    return people_tables(
+        placings, lambda name: bouts_in(homes[name])(name), model.classes, min_wear_h
     )
+
+
+def _tallies(parts: Sequence[CohortPart]) -> Tallies:
+    times = [part.table("agreement.csv", TIME_COLUMNS[:3], ["seconds"]) for part in parts]
+    sets = [
+        part.table("sets.csv", ["subject", "activity"], ["labelled", "counted"]) for part in parts
+    ]
+    return Tallies(pd.concat(times, ignore_index=True), pd.concat(sets, ignore_index=True))
 
 
 def write_merged(
     model: Recognizer, parts: Sequence[CohortPart], out: PathLike, left_out: dict[str, Any]
 ) -> dict[str, Any]:
     """Writes the files of a prediction for all the parts, and returns their summary."""
-    summary = _merged_summary(parts) | left_out
-    with prediction_folder(out, summary, _page(model, parts, summary)) as folder:
+    summary, validation = _merged_summary(parts) | left_out, None
+    if summary["against_labels"]:
+        tallies = _tallies(parts)
+        summary["against_labels"] |= validation_figures(tallies, model.classes)
+        validation = validation_section(tallies, summary["against_labels"])
+    people, colours = (
+        _people(model, parts, summary["min_wear_h"]),
+        style.class_colours(model.classes),
+    )
+    page = render_page(
+        "cohort.html",
+        summary=summary,
+        colours=colours,
+        fills=[*colours.values(), style.UNKNOWN_COLOUR, style.NOT_WORN_COLOUR, None],
+        days=_day_bars(model, parts),
+        people=people_section(people),
+        validation=validation,
+        quote=urllib.parse.quote,
+    )
+    with prediction_folder(out, summary, people, page) as folder:
         for name in TABLES:
             if having := [part for part in parts if name in part.summary["sha256"]]:
                 _join_tables(having, name, folder / name)

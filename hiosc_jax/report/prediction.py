@@ -19,17 +19,27 @@ from hiosc_jax.files import (
 from hiosc_jax.inputs.sources import read_pieces
 from hiosc_jax.paths import is_address
 from hiosc_jax.recognizer.model import Recognizer
-from hiosc_jax.report.digest import Digest, digest_of
+from hiosc_jax.report.digest import Choices, Digest, digest_of
 from hiosc_jax.report.prediction_page import prediction_page
 from hiosc_jax.report.summary import summarise
 from hiosc_jax.report.workbench import Command
 from hiosc_jax.timeline.alarms import find_alarms
 from hiosc_jax.timeline.discovery import candidate_table
-from hiosc_jax.timeline.smoothing import check_smooth_s
+from hiosc_jax.timeline.people import MIN_WEAR_H, People, by_recording, people_tables
 
 __all__ = ["write_prediction"]
 
-TABLES = ("bouts.csv", "timeline.csv", "candidates.csv", "alarms.csv", "days.csv")
+TABLES = (
+    "bouts.csv",
+    "timeline.csv",
+    "candidates.csv",
+    "alarms.csv",
+    "days.csv",
+    "agreement.csv",
+    "sets.csv",
+)
+# A cohort's are worked out afresh, where its other tables are only joined.
+PEOPLE_TABLES = ("people.csv", "people_days.csv")
 
 
 def is_edited(table: Path) -> bool:
@@ -46,18 +56,23 @@ def is_edited(table: Path) -> bool:
 
 def set_edits_aside(folder: Path) -> None:
     """Renames the tables that a user has changed, which a new prediction would replace."""
-    for table in (folder / name for name in TABLES):
+    for table in (folder / name for name in (*TABLES, *PEOPLE_TABLES)):
         if table.is_file() and is_edited(table):
             set_aside(table)
 
 
 @contextlib.contextmanager
-def prediction_folder(out: PathLike, summary: dict[str, Any], page: str) -> Iterator[Path]:
-    """Yields a scratch folder for the tables. They then appear with the summary and the page."""
+def prediction_folder(
+    out: PathLike, summary: dict[str, Any], people: People, page: str
+) -> Iterator[Path]:
+    """Yields a scratch folder for the other tables. All the files then appear together."""
     path = check_writable_folder(out)
-    with atomic_folder(out, replaces=TABLES) as folder:
+    with atomic_folder(out, replaces=(*TABLES, *PEOPLE_TABLES)) as folder:
+        for name, table in zip(PEOPLE_TABLES, people, strict=True):
+            if len(table) or name == PEOPLE_TABLES[0]:
+                write_csv(folder / name, table)
         yield folder
-        written = [name for name in TABLES if (folder / name).exists()]
+        written = [name for name in (*TABLES, *PEOPLE_TABLES) if (folder / name).exists()]
         summary["sha256"] = {name: file_sha256(folder / name).hex() for name in written}
         write_json(folder / "summary.json", summary)
         (folder / "report.html").write_text(page, encoding="utf-8")
@@ -76,10 +91,17 @@ def write_digest(
     if model.config.alarm_gap_s:
         tables["alarms.csv"] = find_alarms(digest.timeline, model.config.alarm_gap_s)
         summary["alarms"] = len(tables["alarms.csv"])
-    if len(digest.days):
-        tables["days.csv"] = digest.days
-    page = prediction_page(model, digest, summary, Command.adapting(flags))
-    with prediction_folder(out, summary, page) as folder:
+    optional = {
+        "days.csv": digest.days,
+        "agreement.csv": digest.tallies.times,
+        "sets.csv": digest.tallies.sets,
+    }
+    tables |= {name: table for name, table in optional.items() if len(table)}
+    people = people_tables(
+        digest.placings, by_recording(digest.bouts), model.classes, summary["min_wear_h"]
+    )
+    page = prediction_page(model, digest, summary, people, Command.adapting(flags))
+    with prediction_folder(out, summary, people, page) as folder:
         for name, table in tables.items():
             write_csv(folder / name, table)
 
@@ -95,11 +117,12 @@ def write_prediction(
     echo: TextIO | None = None,
     echo_bouts: bool = False,
     flags: Sequence[str] = (),
+    flag: str = "all",
+    min_wear_h: float = MIN_WEAR_H,
 ) -> dict[str, Any]:
-    """Writes `bouts.csv`, `timeline.csv`, `candidates.csv`, `summary.json` and `report.html`.
+    """Writes `bouts.csv`, `people.csv`, `report.html` and the other files of `hiosc predict`.
 
-    They appear together or not at all. A recipe with an `alarm_gap_s` also gets `alarms.csv`, and
-    recordings that have dates get `days.csv`.
+    They appear together or not at all.
 
     Args:
       model: From `fit` or `load`.
@@ -113,18 +136,15 @@ def write_prediction(
       echo_bouts: Gives `echo` each bout instead.
       flags: `--model=FOLDER`, `--data=PATH` and any others that read the same recordings, for the
         `hiosc adapt` command that the report shows.
+      flag: As for `Recognizer.predict_bouts`.
+      min_wear_h: The hours of wear that a day needs, to count in a person's means.
 
     Returns:
       What `summary.json` holds.
     """
     check_writable_folder(out)
-    if smooth_s is not None:
-        check_smooth_s(smooth_s)
-    rate = model.false_alarm_rate if false_alarm_rate is None else false_alarm_rate
-    live = echo is not None
-    digest = digest_of(
-        model, read_pieces(pieces), rate, smooth_s, echo, echo_bouts, turn=turn, live=live
-    )
-    summary = summarise(model, digest, false_alarm_rate=rate, smooth_s=smooth_s)
+    choices = Choices.checked(model, false_alarm_rate, smooth_s, turn, flag, min_wear_h)
+    digest = digest_of(model, read_pieces(pieces), choices, echo, echo_bouts)
+    summary = summarise(model, digest, choices=choices)
     write_digest(model, digest, summary, out, flags)
     return summary

@@ -14,14 +14,17 @@ from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.report.digest import Digest
 from hiosc_jax.report.envelope import Envelope, Trace, shown_sensors
 from hiosc_jax.report.page import render_page
+from hiosc_jax.report.people import people_section
 from hiosc_jax.report.strips import MOST_SIGNAL_STRIPS, lay_out
 from hiosc_jax.report.style import UNKNOWN_COLOUR, class_colours
 from hiosc_jax.report.tree_plot import plot_tree
+from hiosc_jax.report.validation import validation_section
 from hiosc_jax.report.viewer import clock_of
 from hiosc_jax.report.week import weeks_of
 from hiosc_jax.report.workbench import Command, workbench_data
 from hiosc_jax.timeline.bouts import is_background
 from hiosc_jax.timeline.discovery import Candidate, candidate_table
+from hiosc_jax.timeline.people import People
 
 _MOST_CARDS = 8
 _EXAMPLE_POINTS = 250
@@ -77,11 +80,15 @@ def _workbench(
     rows = (
         bouts[["start", "end"]].astype(float).round(3).assign(name=np.where(background, -1, names))
     )
+    rows["count"] = bouts["repetitions"].fillna(0).astype(int)
     by_recording = bouts.groupby("recording").indices
     ends_s = digest.answer.groupby("recording")["end_s"].max()
     for recording in signal["recordings"]:
         name = recording["name"]
         recording["bouts"] = rows.iloc[by_recording.get(name, [])].to_numpy().tolist()
+        # As steps of a twentieth of a second, which is brief to write.
+        ticks = np.round(20 * digest.repetitions_s.get(name, np.empty(0))).astype(int)
+        recording["repetitions"] = np.diff(ticks, prepend=0).tolist()
         recording["end_s"] = float(ends_s.get(name, 1.0))
         if name in digest.calendars:
             recording |= clock_of(digest.calendars[name].start_time, recording["end_s"])
@@ -92,7 +99,7 @@ def _workbench(
 
 
 def prediction_page(
-    model: Recognizer, digest: Digest, summary: Mapping[str, Any], command: Command
+    model: Recognizer, digest: Digest, summary: Mapping[str, Any], people: People, command: Command
 ) -> str:
     """The text of `report.html`."""
     colours = class_colours(model.classes)
@@ -105,6 +112,9 @@ def prediction_page(
         strips=strips[:MOST_SIGNAL_STRIPS],
         other_strips=strips[MOST_SIGNAL_STRIPS:],
         weeks=weeks_of(digest, colours),
+        people=people_section(people),
+        validation=(checked := summary["against_labels"])
+        and validation_section(digest.tallies, checked),
         sensors=sensors_of(model.channels),
         shown_sensors=shown_sensors(model.channels),
         tree=plot_tree(model.tree, digest.answer),

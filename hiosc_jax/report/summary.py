@@ -7,16 +7,18 @@ import numpy as np
 import pandas as pd
 
 import hiosc_jax
+from hiosc_jax.data.background import UNCHECKED
 from hiosc_jax.data.stretches import overlap_s
 from hiosc_jax.data.wear.stages import WearSettings
 from hiosc_jax.timeline.agreement import agreement
 from hiosc_jax.timeline.bouts import BACKGROUND, NEW, is_background
 from hiosc_jax.timeline.naming import naming_figures, tally
 from hiosc_jax.timeline.smoothing import activities_of, owned_seconds
+from hiosc_jax.timeline.validation import validation_figures
 
 if TYPE_CHECKING:
     from hiosc_jax.recognizer.model import Recognizer
-    from hiosc_jax.report.digest import Digest
+    from hiosc_jax.report.digest import Choices, Digest
 
 STATUSES = ("known", "unknown", "no_data")
 
@@ -59,12 +61,13 @@ def _not_worn_seconds(digest: "Digest") -> dict[Hashable, float]:
 
 
 def _against_labels(digest: "Digest", classes: Sequence[str]) -> dict[str, Any] | None:
-    new = sorted(set(digest.labels["activity"]) - set(classes))
+    labelled = digest.labels.drop(digest.background.index, errors="ignore")
+    labelled = labelled[(labelled["activity"] != UNCHECKED) | (UNCHECKED in classes)]
+    new = sorted(set(labelled["activity"]) - set(classes))
     found = agreement(digest.bouts, digest.labels, classes, new)
-    if not found.known_s + found.unknown_s:
+    if digest.tallies.times.empty:
         return None
     windows = pd.Series(digest.truth[activities_of(digest.timeline) != ""])
-    labelled = digest.labels.drop(digest.background.index, errors="ignore")
     counts = tally(digest.bouts, labelled, digest.background, classes)
     naming = naming_figures(counts).iloc[0]
     shares = {
@@ -86,18 +89,18 @@ def _against_labels(digest: "Digest", classes: Sequence[str]) -> dict[str, Any] 
         "background_seconds": round(float(counts["background_s"].max()), 6),
         "known_windows": int(windows.isin(classes).sum()),
         "new_windows": int(windows.isin(new).sum()),
+        **validation_figures(digest.tallies, classes),
     }
 
 
-def summarise(
-    model: "Recognizer", digest: "Digest", *, false_alarm_rate: float, smooth_s: float | None
-) -> dict[str, Any]:
+def summarise(model: "Recognizer", digest: "Digest", *, choices: "Choices") -> dict[str, Any]:
     """Plain values only. Every time counts from the bouts."""
     answer, timeline = digest.answer, digest.timeline
     seconds = seconds_by_status(answer)
     known = seconds_by(answer, "activity", "known")
     counts = {name: int((timeline["status"] == name).sum()) for name in STATUSES}
-    not_worn_s = _not_worn_seconds(digest)
+    not_worn_s, placings = _not_worn_seconds(digest), {p.recording: p for p in digest.placings}
+    repetitions = digest.bouts.groupby("activity")["repetitions"].sum()
     return {
         "version": hiosc_jax.__version__,
         "model": {
@@ -110,11 +113,14 @@ def summarise(
             "notes": list(model.notes),
             "adapted_to_study": model.study is not None,
         },
-        "false_alarm_rate": false_alarm_rate,
-        "smooth_s": smooth_s,
+        "false_alarm_rate": choices.false_alarm_rate,
+        "smooth_s": choices.smooth_s,
+        "flag": choices.flag,
+        "min_wear_h": choices.min_wear_h,
         "wear": WearSettings.of(model.config)._asdict(),
         "warnings": digest.warnings,
         "turned": digest.turns,
+        "people": len({placing.wearer for placing in digest.placings}),
         "bouts": len(digest.bouts),
         "windows": {"total": len(timeline), **counts},
         "seconds": {
@@ -125,6 +131,7 @@ def summarise(
         "unknown_share": unknown_share(seconds),
         "unknown_kind_seconds": seconds_by_kind(answer),
         "activity_seconds": known | {name: 0.0 for name in model.classes if name not in known},
+        "repetitions": {str(name): int(count) for name, count in repetitions.items() if count},
         "unknown_resembles_seconds": seconds_by(answer, "resembles", "unknown"),
         "candidates": [
             {
@@ -147,6 +154,8 @@ def summarise(
                 "calibration": [fit._asdict() for fit in digest.gravity_fits.get(str(name), [])],
                 "unknown_kind_seconds": seconds_by_kind(rows),
                 "activity_seconds": seconds_by(rows, "activity", "known"),
+                **placings[str(name)].for_summary(),
+                "not_worn_with_others": digest.shared_non_wear.get(str(name), []),
             }
             for name, rows in answer.groupby("recording", sort=False)
         ],

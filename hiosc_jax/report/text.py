@@ -10,6 +10,7 @@ from hiosc_jax.paths import as_path
 from hiosc_jax.recognizer.model import Recognizer
 from hiosc_jax.recognizer.storage import STUDY_PAGE, SUGGESTIONS
 from hiosc_jax.report.style import counted, unusual_text
+from hiosc_jax.report.validation import figure_text
 from hiosc_jax.report.workbench import Command
 from hiosc_jax.timeline.naming import figures_text, unmeasured
 
@@ -68,6 +69,15 @@ def study_proposal(summary: dict[str, Any], flags: Sequence[str]) -> str:
     )
 
 
+def agreement_text(figures: dict[str, Any]) -> str:
+    """A line from `validation_figures`."""
+    parts = [f"kappa {figure_text(figures, 'kappa', '{:.3f}')}"]
+    parts.append(f"accuracy {figure_text(figures, 'accuracy')}")
+    if counts := figures["counts"]:
+        parts.append(f"counts within one {figure_text(counts, 'within_one')}")
+    return f"Against the labels: {', '.join(parts)}."
+
+
 def prediction_text(summary: dict[str, Any], out: PathLike) -> str:
     """A few lines from `summary.json`."""
     windows = summary["windows"]
@@ -89,8 +99,12 @@ def prediction_text(summary: dict[str, Any], out: PathLike) -> str:
         minutes["not worn"] = seconds["not_worn"] / 60
     if (missing_s := seconds["no_data"] - seconds["not_worn"]) >= 0.05:
         minutes["without data"] = missing_s / 60
-    lines += [f"{value:10.1f} min  {name}" for name, value in minutes.items()]
+    counts = {name: f", {counted(n, 'repetition')}" for name, n in summary["repetitions"].items()}
+    lines += [f"{value:10.1f} min  {name}{counts.get(name, '')}" for name, value in minutes.items()]
     lines += filter(None, [unusual_text(summary["unusual_wearers"])])
+    if checked := summary["against_labels"]:
+        lines.append(agreement_text(checked))
+    lines.append(f"Totals for each person: {as_path(out) / 'people.csv'}")
     if "days.csv" in summary["sha256"]:
         lines.append(f"Totals for each day: {as_path(out) / 'days.csv'}")
     if "alarms" in summary:

@@ -14,8 +14,11 @@ COLUMNS = (
     *("recording", "start", "end", "activity"),
     *("closest", "resembles", "confidence", "unknown_score", "p_value"),
 )
-# The last column, after any dates: `BACKGROUND` or `NEW` for an unknown bout, and else empty.
+# `BACKGROUND` or `NEW` for an unknown bout, and else empty.
 KIND, BACKGROUND, NEW = "unknown_kind", "background", "new"
+# These follow any dates.
+_LAST_COLUMNS = (KIND, "subject", "repetitions", "per_minute")
+FLAG_MODES = ("all", BACKGROUND, "none")
 # These stand for a class's index in an unknown stretch.
 _BACKGROUND_CODE, _NEW_CODE = -2, -1
 
@@ -29,12 +32,19 @@ class Judge(NamedTuple):
     Attributes:
       calibration: That of held-out people's known moments.
       resembles: From `[n, classes]` probabilities to the names of the tree nodes where they stop.
+      flag: Of the `FLAG_MODES`: what may be called unknown.
     """
 
     classes: Sequence[str]
     calibration: Calibration
     false_alarm_rate: float
     resembles: Callable[[np.ndarray], np.ndarray]
+    flag: str = "all"
+
+    def flags(self, p_value: np.ndarray, background: np.ndarray) -> np.ndarray:
+        """Which of some windows or moments are unknown."""
+        may_be = background if self.flag == BACKGROUND else self.flag == "all"
+        return (p_value <= self.false_alarm_rate) & may_be
 
     def figures(self, moments: Scored) -> np.ndarray:
         """`[moments, (score, p-value, is background, *probabilities)]`; a bout has their means."""
@@ -76,13 +86,14 @@ class BoutFinder:
 
     def __init__(self, judge: Judge, recording: str, start_time: pd.Timestamp | None) -> None:
         self._judge, self._recording, self._start_time = judge, recording, start_time
+        self._names = np.array([*judge.classes, "unknown", "unknown"], object)
         times, totals = np.empty(0), np.empty((0, 3 + len(judge.classes)))
         self._open = _Runs(times, times, np.empty(0, int), totals)
 
     def push(self, moments: Scored, done_s: float) -> pd.DataFrame | None:
         """The bouts that have ended, if any, given that these are all the moments to `done_s`."""
         figures = self._judge.figures(moments)
-        unknown = figures[:, 1] <= self._judge.false_alarm_rate
+        unknown = self._judge.flags(figures[:, 1], moments.background)
         codes = np.where(moments.background, _BACKGROUND_CODE, _NEW_CODE)
         new = _Runs(
             moments.start_s,
@@ -110,8 +121,14 @@ class BoutFinder:
         """The bout that has not ended yet, as far as it is settled; it may have no row."""
         return self._table(self._open)
 
+    @property
+    def open_spans(self) -> list[tuple[float, float, str]]:
+        """The `start, end, activity` of `ongoing`."""
+        runs = self._open
+        return list(zip(runs.start_s, runs.end_s, self._names[runs.decision], strict=True))
+
     def _table(self, runs: _Runs) -> pd.DataFrame:
-        names = np.array([*self._judge.classes, "unknown", "unknown"], object)[runs.decision]
+        names = self._names[runs.decision]
         spans = dict(zip(COLUMNS, (self._recording, runs.start_s, runs.end_s, names), strict=False))
         figures = runs.totals / (runs.end_s - runs.start_s)[:, None]
         return self._judge.table(spans, figures, self._start_time)
@@ -134,9 +151,10 @@ def with_evidence(
 def join_bouts(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """One table from several, or an empty one with the same columns."""
     if not parts:
-        return pd.DataFrame(columns=[*COLUMNS, KIND])
+        return pd.DataFrame(columns=[*COLUMNS, *_LAST_COLUMNS])
     bouts = pd.concat(parts, ignore_index=True)
-    return bouts[[*bouts.columns.drop(KIND), KIND]]
+    last = [name for name in _LAST_COLUMNS if name in bouts]
+    return bouts[[*bouts.columns.drop(last), *last]]
 
 
 def is_background(table: pd.DataFrame) -> np.ndarray:

@@ -63,12 +63,12 @@ class Calendar(NamedTuple):
         return [day for day in days if day.end_s > 0 and day.start_s < max(length_s - 1, 1e-9)]
 
 
-def activity_columns(classes: Sequence[str]) -> list[str]:
+def activity_columns(classes: Sequence[str], keys: Sequence[str] = _KEYS) -> list[str]:
     """Each class's column, which has its name unless another column has that."""
     columns = []
     for name in classes:
         column = name
-        while column in (*_KEYS, *REST) or (column != name and column in classes):
+        while column in (*keys, *REST) or (column != name and column in classes):
             column += " (activity)"
         columns.append(column)
     return columns

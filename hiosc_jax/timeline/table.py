@@ -10,6 +10,7 @@ from hiosc_jax.data.windows import Windows
 from hiosc_jax.files import csv_text
 from hiosc_jax.hierarchy import Tree
 from hiosc_jax.timeline.moments import Scored
+from hiosc_jax.timeline.repetitions import NONE
 
 COLUMNS = (
     "recording",
@@ -53,6 +54,7 @@ class Decisions(NamedTuple):
       moments: Those that have just become final. Like the bouts, they lag behind the windows.
       start_time: The date and time of the recording's start, if known.
       turn: How the signal was turned back, in words; empty if it was not.
+      repetitions_s: The time of each repetition in the `bouts`.
     """
 
     timeline: pd.DataFrame
@@ -64,18 +66,18 @@ class Decisions(NamedTuple):
     bouts: pd.DataFrame | None
     moments: Scored
     turn: str
+    repetitions_s: np.ndarray = NONE
 
 
 def timeline_rows(
-    windows: Windows, verdicts: Verdicts | None, tree: Tree, false_alarm_rate: float
+    windows: Windows, verdicts: Verdicts | None, tree: Tree, unknown: np.ndarray
 ) -> pd.DataFrame:
-    """The listed windows. `verdicts` are those of the valid ones, or None if there are none."""
+    """The listed windows. `verdicts` and `unknown` are of the valid ones, if there are any."""
     count, valid = len(windows.start_s), windows.valid & windows.listed
     texts = {name: np.full(count, "", object) for name in COLUMNS[3:7]}
     numbers = {name: np.full(count, np.nan) for name in COLUMNS[7:]}
     texts["status"][:] = "no_data"
     if verdicts is not None:
-        unknown = verdicts.p_value <= false_alarm_rate
         closest = np.array(tree.classes, object)[verdicts.probs.argmax(1)]
         texts["status"][valid] = np.where(unknown, "unknown", "known")
         texts["activity"][valid] = np.where(unknown, "unknown", closest)

@@ -44,7 +44,7 @@ class ScriptedModel:
     config = load_config(base_config(), {"turn": "off"})
     spec, rule = WindowSpec(10.0, 5.0, 10.0), Rule(5 / 3, 6, 1.0)
     profile = Profile(10.0, {}, {}, {}, [], [])
-    study = None
+    study, paces = None, {}
 
     def __init__(self, classes=("sit", "walk", "run"), new=("swim", "row"), channels=CHANNELS):
         self.classes, self.activities, self.channels = tuple(classes), (*classes, *new), channels
@@ -87,6 +87,9 @@ class ScriptedModel:
         return Judge(
             self.classes, Calibration(np.full(99, 5.0)), rate, lambda probs: node.repeat(len(probs))
         )
+
+    def alone(self, assessment):
+        return assessment
 
     def for_wearer(self, subject, first):
         return self

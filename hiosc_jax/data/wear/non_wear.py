@@ -36,6 +36,15 @@ class NonWearFinder:
         self._still_epochs, self._pending = 0, list[tuple[float, float]]()
         self._held: deque[Recording] = deque()
         self.spans: list[list[float]] = []
+        # The stillness that it is in, and that which it began with: `[start, end]`, or empty.
+        self._latest: list[float] = []
+        self._opening: list[float] | None = None
+
+    @property
+    def still_ends(self) -> list[list[float]]:
+        """Any stillness at the recording's start, and up to now. Another file may continue it."""
+        spans = [self._opening] if self._opening is self._latest else [self._opening, self._latest]
+        return [[round(time_s, 6) for time_s in span] for span in spans if span]
 
     @property
     def is_off(self) -> bool:
@@ -57,10 +66,13 @@ class NonWearFinder:
         )
         for start_s, end_s, still, turned in rows:
             if turned or not still:
-                self._still_epochs, self._pending = 0, []
+                self._still_epochs, self._pending, self._latest = 0, [], []
             if still:
                 self._still_epochs += 1
                 self._pending.append((start_s, end_s))
+                self._latest[:] = (self._latest or [start_s])[0], end_s
+            if self._opening is None:
+                self._opening = self._latest if still else []
             if self.is_off:
                 self._confirm()
 

@@ -43,10 +43,12 @@ class WearLog:
 
     Attributes:
       off_body: `[start, end]` in seconds of each stretch in which it was not worn.
+      still_ends: The same of any stillness that a stored one begins or ends with.
     """
 
     off_body: dict[str, list[list[float]]] = dataclasses.field(default_factory=dict)
     fits: dict[str, list[GravityFit]] = dataclasses.field(default_factory=dict)
+    still_ends: dict[str, list[list[float]]] = dataclasses.field(default_factory=dict)
 
     def not_worn(self) -> pd.DataFrame:
         """`recording, start, end`."""
@@ -109,6 +111,7 @@ class StoredWear:
             fits = self._calibrator.fits or []
         yield from self._filled(self._finder.finish())
         self._log.off_body[self._name], self._log.fits[self._name] = self._finder.spans, fits
+        self._log.still_ends[self._name] = self._finder.still_ends
 
     def _calibrated(self, blocks: Iterable[Recording]) -> Iterator[Recording]:
         for block in blocks:

@@ -24,6 +24,7 @@ from hiosc_jax.reading.tables.table import Table
 
 # The name of each row's own file is one more column that may say whose row it is.
 LABEL_FILE = "label file"
+_NO_COUNT = ("", "-", "–", "?", "na", "n/a", "nan", "<na>", "none", "null")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,9 +32,9 @@ class Log:
     """The intervals of one `--labels`, or of those of its files that write times alike.
 
     Attributes:
-      rows: The columns of `Times.table`; `activity`, `recording` and `subject`; `file` and `line`;
-        and what `--label_offset` gives: `shift_s`, or the date and time `zero` with its
-        `zero_offset`.
+      rows: The columns of `Times.table`; `activity`, `repetitions`, `recording` and `subject`;
+        `file` and `line`; and what `--label_offset` gives: `shift_s`, or the date and time `zero`
+        with its `zero_offset`.
       others: The same rows' text in the columns that have no role.
       written: As in `Times`, like `notation` and `two_fields`.
       has_ends: Whether it gives ends or durations. If not, each row lasts until the next.
@@ -177,10 +178,11 @@ def _log(sheet: Sheet, options: ReadOptions, date_order: str | None) -> Log:
     is_timed = sheet.column("start") != ""
     sheet = dataclasses.replace(sheet, cells=sheet.cells[is_named | (is_timed & (not has_ends))])
     reader = TimeReader(sheet, options, date_order)
-    times = reader.read()
+    times, (counts, count_notes) = reader.read(), _repetitions(sheet)
     rows = times.table.assign(
         **{role: sheet.column(role).to_numpy() for role in ("activity", "recording", "subject")},
         **_offsets(sheet, reader, options),
+        repetitions=counts,
         file=sheet.name,
         line=sheet.cells.index,
     )
@@ -200,8 +202,19 @@ def _log(sheet: Sheet, options: ReadOptions, date_order: str | None) -> Log:
         roles={role: name for role, name in sheet.roles.items() if sheet.cells[name].any()},
         row_word=sheet.row_word,
         left_out=0,
-        notes=sheet.notes,
+        notes=(*sheet.notes, *count_notes),
     )
+
+
+def _repetitions(sheet: Sheet) -> tuple[np.ndarray, list[str]]:
+    """Each row's count or NaN, and a note on any cells that are no count."""
+    cells = sheet.column("repetitions")
+    is_count = cells.str.fullmatch(r"[0-9]{1,9}([.,][0-9]{1,2})?").to_numpy(bool)
+    counts = cells.where(is_count, "nan").str.replace(",", ".").to_numpy(float)
+    odd = cells[~is_count & ~cells.str.casefold().isin(_NO_COUNT)]
+    places = listed((f"{cell[:20]!r} in {sheet.row_word} {line}" for line, cell in odd.items()), 5)
+    note = f"Some repetitions are no plain number such as 12, and were left out: {places}."
+    return counts, [note] if len(odd) else []
 
 
 def _filled_down(sheet: Sheet) -> Sheet:

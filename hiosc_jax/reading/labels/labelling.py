@@ -19,6 +19,8 @@ from hiosc_jax.reading.labels.spellings import END_WORDS
 from hiosc_jax.reading.tables.cells import Spellings
 from hiosc_jax.reading.tables.formats import TABLE_SUFFIX
 
+Count = tuple[float, float, float]
+
 
 @dataclasses.dataclass
 class _Visit:
@@ -33,6 +35,8 @@ class _Visit:
     landed: np.ndarray
     last_s: float = 0.0
     samples: int = 0
+    # For each row with a count that has landed: when it starts and ends so far, and that count.
+    counts: dict[int, Count] = dataclasses.field(default_factory=dict)
 
 
 class LabelFiller:
@@ -124,9 +128,19 @@ class LabelFiller:
         visit.landed |= stops > firsts
         logged = np.full(len(time_s), -1, np.int32)
         names = self._log.rows["activity"].to_numpy()[visit.placed.index]
-        for row in np.flatnonzero(stops > firsts):
+        counts = self._log.rows["repetitions"].to_numpy()[visit.placed.index]
+        for row in np.flatnonzero(stops > firsts).tolist():
             logged[firsts[row] : stops[row]] = self._activities.code(names[row])
+            if np.isfinite(counts[row]):
+                start_s = visit.counts[row][0] if row in visit.counts else time_s[firsts[row]]
+                end_s = time_s[min(stops[row], len(time_s) - 1)]
+                visit.counts[row] = float(start_s), float(end_s), float(counts[row])
         return logged if labels is None else np.where(logged >= 0, logged, labels)
+
+    @property
+    def counts(self) -> Sequence[Count]:
+        """Those of the current recording, up to the last piece that was labelled."""
+        return [count for _, count in sorted(self._visit.counts.items())] if self._visit else []
 
     def end(self) -> None:
         """Stops if the recording's rows, now that it is known which landed, cannot all be right."""
@@ -251,6 +265,18 @@ class LabelFiller:
                     "they are about one, say which in a `recording` or `subject` column."
                 )
         self._homes[rows] = owner
+
+
+def latest_counts(sources: Iterable[Sequence[Count]]) -> tuple[Count, ...]:
+    """In order of time. A count is overruled by a later one that covers half of its set."""
+    counts = np.reshape([count for source in sources for count in source], (-1, 3))
+    kept = []
+    for row, (start_s, end_s, count) in enumerate(counts.tolist()):
+        later = counts[row + 1 :]
+        shared_s = np.minimum(later[:, 1], end_s) - np.maximum(later[:, 0], start_s)
+        if not (shared_s > (end_s - start_s) / 2).any():
+            kept.append((start_s, end_s, count))
+    return tuple(sorted(kept))
 
 
 def _on_other_days(dates: pd.Series, timebase: Timebase) -> np.ndarray:

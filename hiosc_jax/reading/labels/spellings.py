@@ -22,6 +22,7 @@ _ROLE_WORDS = {
     "activity": " ".join([*ROLES["activity"], "behavior behaviour"]),
     "recording": " ".join([*ROLES["recording"], "file filename"]),
     "subject": " ".join(ROLES["subject"]),
+    "repetitions": "repetitions reps",
     "event": "",
 }
 LABEL_ROLES = {role: words.split() for role, words in _ROLE_WORDS.items()}
@@ -34,7 +35,7 @@ END_WORDS = frozenset({"end", "stop", "to", "until", "offset", "off", "finish", 
 _KIND_WORDS = {
     "remark": (
         "note notes comment comments remark remarks description confidence probability score "
-        "closest resembles duration unnamed index"
+        "closest resembles duration unnamed index minute"
     ),
     "tier": "tier observer annotator rater coder reviewer layer track",
     "file": "file filename observation sheet",

@@ -3,6 +3,7 @@
 
 const $ = id => document.getElementById(id);
 const SHORTEST_VIEW_S = 2;
+const LONGEST_MARKED_S = 300;
 const MARGINS = [64, 24];
 const view = {recording: 0, from: 0, to: 1};
 // What the page draws on the signal; see startViewer.
@@ -34,6 +35,24 @@ function shade(plot) {
   ctx.restore();
 }
 
+function drawMarks(plot) {
+  const {ctx, bbox} = plot;
+  const marks = view.to - view.from > LONGEST_MARKED_S ? [] : overlay.marks?.() ?? [];
+  ctx.save();
+  Object.assign(ctx, {font: `${11 * devicePixelRatio}px system-ui, sans-serif`, textAlign: "center", textBaseline: "top"});
+  let free = bbox.left;
+  for (const {time, text} of marks.filter(({time}) => time >= view.from && time <= view.to)) {
+    const [x, room] = [plot.valToPos(time, "x", true), ctx.measureText(text).width / 2 + 2];
+    ctx.fillStyle = "#1b1f2750";
+    ctx.fillRect(x, bbox.top + 13 * devicePixelRatio, devicePixelRatio, bbox.height - 13 * devicePixelRatio);
+    ctx.fillStyle = "#1b1f27";
+    if (x - room < free) continue;
+    ctx.fillText(text, x, bbox.top);
+    free = x + room;
+  }
+  ctx.restore();
+}
+
 function makePlot(sensor, index) {
   const look = {stroke: "#5d6673", font: "11px system-ui, sans-serif", grid: {stroke: "#e2e5ea", width: 1}};
   const last = index === data.sensors.length - 1;
@@ -53,6 +72,7 @@ function makePlot(sensor, index) {
     series: [{}, ...data.axis_colours.slice(0, sensor.lines).map(colour => ({stroke: `${colour}c0`, points: {show: false}}))],
     hooks: {
       drawClear: [shade],
+      draw: [drawMarks],
       setSelect: [plot => {
         const {left, width} = plot.select;
         if (width > 3) show(view.recording, plot.posToVal(left, "x"), plot.posToVal(left + width, "x"));
@@ -68,12 +88,14 @@ function drawBand(canvas, blocks) {
   const ctx = canvas.getContext("2d");
   Object.assign(ctx, {font: `${12 * ratio}px system-ui, sans-serif`, textAlign: "center", textBaseline: "middle"});
   const place = time => Math.min(Math.max((time - view.from) / (view.to - view.from), 0), 1) * canvas.width;
-  for (const {start, end, name, background, colour, ink, framed} of blocks.filter(isInView)) {
+  for (const {start, end, name, count, background, colour, ink, framed} of blocks.filter(isInView)) {
     const [left, width, known] = [place(start), place(end) - place(start), data.names.indexOf(name)];
     ctx.fillStyle = colour ?? (background ? data.background_colour : data.colours[known] ?? "#596170");
     ctx.fillRect(left, 0, framed && width > 4 ? width - 1.5 * ratio : width, canvas.height);
     ctx.fillStyle = ink ?? data.inks[known] ?? "#fff";
-    if (!background && width > 20 && ctx.measureText(name).width < width - 4) ctx.fillText(name, left + width / 2, canvas.height / 2);
+    if (background || width <= 20) continue;
+    const text = (count ? [`${name} × ${count}`, name] : [name]).find(one => ctx.measureText(one).width < width - 4);
+    if (text) ctx.fillText(text, left + width / 2, canvas.height / 2);
   }
 }
 
@@ -105,7 +127,8 @@ function zoom(factor, shift = 0) {
 
 // For the current recording, `shades()` gives the {start, end, colour} to paint behind the signal, and
 // `bands()` the {start, end, name} for each canvas by its id. `outlineNote` says what has the detail,
-// and `drawn()`, if there is one, is called after each change of the view.
+// `marks()`, if there is one, gives the {time, text} to draw on the signal, and `drawn()` is called
+// after each change of the view.
 function startViewer(pageOverlay) {
   overlay = pageOverlay;
   $("workbench").hidden = false;

@@ -20,12 +20,25 @@ const suggestion = () => chosen.name ?? (isGrouped() ? data.groups[chosen.group]
 // The upper band: a model's bouts, or else the groups. A bout of background has no index into the names.
 function upperBlocks() {
   if (current().bouts) {
-    return current().bouts.map(([start, end, name]) => ({start, end, name: data.names[name] ?? "unknown", background: name < 0}));
+    return current().bouts.map(([start, end, name, count]) => ({start, end, count, name: data.names[name] ?? "unknown", background: name < 0}));
   }
   return lanes[view.recording].filter(({group}) => group !== null).map(({start, end, group}) => {
     const {title, suggestion} = data.groups[group];
     const look = colours.get(suggestion) ?? {colour: group === chosen?.group ? "#ffe9a8" : "#e2e5ea", ink: "#1b1f27"};
     return {start, end, name: titleOf(suggestion ?? title), ...look, framed: true};
+  });
+}
+
+// The repetitions of the bouts in view, each with its number in its bout.
+function repetitionMarks() {
+  const recording = current();
+  if (!recording.repetitions) return [];
+  let ticks = 0;
+  recording.repetitionTimes ??= recording.repetitions.map(step => (ticks += step) / 20);
+  const times = recording.repetitionTimes;
+  return upperBlocks().filter(bout => bout.count && isInView(bout)).flatMap(({start, count}) => {
+    const first = times.findIndex(time => time >= start - 0.5);
+    return times.slice(first, first + count).map((time, n) => ({time, text: n + 1}));
   });
 }
 
@@ -80,7 +93,8 @@ function chooseAt(time, inUpperBand, move) {
   const found = (bouts ?? lanes[view.recording]).find(({start, end}) => start <= time && time < end);
   if (!found) return;
   if (!bouts) return choose(found, {move});
-  const title = `Bout ${bouts.indexOf(found) + 1} of ${bouts.length}: ${found.background ? "background" : found.name}`;
+  const title = `Bout ${bouts.indexOf(found) + 1} of ${bouts.length}: ${found.background ? "background" : found.name}`
+    + (found.count ? `, ${found.count} repetitions` : "");
   chooseDraft({start: found.start, end: found.end, title, suggestion: found.name === "unknown" ? "" : found.name}, move);
 }
 
@@ -325,6 +339,7 @@ startViewer({
     labelled: lanes[view.recording].filter(({name}) => name !== null)
       .map(({start, end, name}) => ({start, end, name: titleOf(name), ...colours.get(name)})),
   }),
+  marks: repetitionMarks,
   drawn: showVideo,
   outlineNote: data.trains ? "the examples of each group get the detail first" : "candidates and unknown time get the detail first",
 });
