@@ -80,7 +80,7 @@ setup(
             "ipykernel",
             "nbclient",
             "nbformat",
-            "playwright",
+            "playwright>=1.62,<1.63",  # Later ones ask more of Firefox than its ESR offers.
             "pytest",
             "pytest-xdist",
             "xgboost-cpu; sys_platform != 'darwin'",  # Without 300 MB of GPU libraries.

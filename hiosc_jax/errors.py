@@ -7,14 +7,25 @@ from typing import Any
 
 __all__ = ["InputError"]
 
+# A damaged file can have a single cell or name of any length.
+_LONGEST_NAME, _LONGEST_MESSAGE = 400, 4000
+
 
 class InputError(ValueError):
     """Bad data, settings or files. The message names the cause and the fix."""
 
+    def __str__(self) -> str:
+        return _clipped(super().__str__(), _LONGEST_MESSAGE)
+
+
+def _clipped(text: str, most: int) -> str:
+    """Keeps both ends, since a message ends in its advice."""
+    return text if len(text) <= most else f"{text[: most // 2]} ... {text[-most // 2 :]}"
+
 
 def listed(names: Iterable[object], most: int = 40) -> str:
     """Joins names for a message, cutting a long list short."""
-    texts = [str(name) for name in names]
+    texts = [_clipped(str(name), _LONGEST_NAME) for name in names]
     rest = f" and {len(texts) - most} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest
 

@@ -9,11 +9,11 @@ import logging
 import math
 import os
 import tempfile
-import uuid
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import filelock
 import numpy as np
 import pandas as pd
 
@@ -26,7 +26,17 @@ from hiosc_jax.paths import (
     copy,
     is_address,
 )
-from hiosc_jax.replacing import discard, finish_replacing, replace_on_disk, staging_folder, upload
+from hiosc_jax.replacing import (
+    clear_litter,
+    discard,
+    finish_replacing,
+    replace_on_disk,
+    scratch_suffix,
+    staging_folder,
+    sync,
+    sync_entry,
+    upload,
+)
 
 logger = logging.getLogger(__name__)
 
@@ -37,13 +47,13 @@ _FORMULA_START = ("=", "+", "-", "@", "\t", "\r")
 def hidden_beside(path: Path, suffix: str) -> Path:
     """`.NAME.suffix`, with a name near the file system's limit replaced by its hash."""
     name = os.fsencode(path.name)
-    stem = path.name if len(name) < 200 else hashlib.sha256(name).hexdigest()[:16]
+    stem = path.name if len(name) < 180 else hashlib.sha256(name).hexdigest()[:16]
     # Inside, in a bucket: the path may be its root, or the only part that one may write to.
     return (path if is_address(path) else path.parent) / f".{stem}.{suffix}"
 
 
 def _scratch_beside(path: Path) -> Path:
-    return hidden_beside(path, f"{uuid.uuid4().hex[:8]}.partial")
+    return hidden_beside(path, scratch_suffix())
 
 
 def check_writable_folder(folder: PathLike) -> Path:
@@ -62,7 +72,36 @@ def check_writable_folder(folder: PathLike) -> Path:
     if not os.access(existing, os.W_OK):
         raise InputError(f"Cannot write to {folder}: no permission. Choose another folder.")
     finish_replacing(path)
+    clear_litter(path, "output")
+    clear_litter(path.parent, hidden_beside(path, "").name[1:-1])
     return path
+
+
+@contextlib.contextmanager
+def sole_writer(folder: Path, what: str) -> Iterator[None]:
+    """Keeps any other `what` out of a folder. The system frees the lock of one that is killed."""
+    if is_address(folder):  # A bucket has no locks.
+        yield
+        return
+    is_new = not folder.exists()
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        lock = filelock.FileLock(folder / ".lock").acquire(blocking=False)
+    except filelock.Timeout:
+        raise InputError(
+            f"Another {what} is writing to {folder}. Wait for it, or choose another folder."
+        ) from None
+    try:
+        with lock:
+            try:
+                yield
+            finally:
+                with contextlib.suppress(OSError):
+                    (folder / ".lock").unlink()
+    finally:
+        with contextlib.suppress(OSError):
+            if is_new:
+                folder.rmdir()  # Only if nothing was written.
 
 
 @contextlib.contextmanager
@@ -78,6 +117,7 @@ def atomic_file(path: PathLike) -> Iterator[Path]:
     scratch = _scratch_beside(path)
     try:
         yield scratch
+        sync_entry(scratch)
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)
@@ -101,8 +141,10 @@ def atomic_folder(folder: PathLike, replaces: Sequence[str] = ()) -> Iterator[Pa
     scratch.mkdir(parents=True)
     try:
         yield scratch
+        sync(scratch)
         if not path.exists():
             scratch.rename(path)
+            sync_entry(path.parent)
             return
         if scratch.parent != path:  # The folder has appeared meanwhile.
             scratch = scratch.rename(staging_folder(path))

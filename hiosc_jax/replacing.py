@@ -7,9 +7,16 @@ place. Only when all are there do the journal and the old entries go.
 """
 
 import contextlib
+import errno
+import glob
 import json
+import os
+import re
+import socket
 import tempfile
+import time
 import uuid
+import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -22,6 +29,8 @@ _JOURNAL = ".replacing.json"
 _HALF_WRITTEN = ".half_written"
 # Within the staging folder: where the old entries wait, and where the journal is written.
 _OLD, _DRAFT = ".old", ".journal"
+_HOST = f"{zlib.crc32(socket.gethostname().encode()):08x}"
+_ABANDONED_AFTER_S = 7 * 86400
 
 
 class _Journal(NamedTuple):
@@ -32,8 +41,50 @@ class _Journal(NamedTuple):
     dropped: list[str]
 
 
+def scratch_suffix() -> str:
+    """Says which process writes, so that what a killed one left can be told."""
+    return f"{_HOST}-{os.getpid()}-{uuid.uuid4().hex[:8]}.partial"
+
+
 def staging_folder(folder: Path) -> Path:
-    return folder / f".output.{uuid.uuid4().hex[:8]}.partial"
+    return folder / f".output.{scratch_suffix()}"
+
+
+def _is_abandoned(scratch: Path) -> bool:
+    writer = re.search(rf"\.{_HOST}-(\d+)-\w+\.partial$", scratch.name)
+    if writer and os.name == "posix":
+        try:
+            os.kill(int(writer[1]), 0)
+        except ProcessLookupError:
+            return True
+    return time.time() - scratch.stat().st_mtime > _ABANDONED_AFTER_S
+
+
+def clear_litter(folder: Path, stem: str) -> None:
+    """On a disk, deletes the scratch for this name that killed writers left in a folder."""
+    with contextlib.suppress(OSError):
+        for scratch in folder.glob(f".{glob.escape(stem)}.*.partial"):
+            if _is_abandoned(scratch):
+                discard(scratch)
+
+
+def sync(path: Path) -> None:
+    """Has a file, or a folder and all in it, written to the disk, so as to survive a power cut."""
+    for one in [*path.rglob("*"), path] if path.is_dir() else [path]:
+        sync_entry(one)
+
+
+def sync_entry(path: Path) -> None:
+    """A file's content, or a folder's names. Not every system or mount can do either."""
+    with contextlib.suppress(PermissionError):
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EIO):
+                raise
+        finally:
+            os.close(descriptor)
 
 
 def is_half_written(folder: Path) -> bool:
@@ -119,9 +170,12 @@ def replace_on_disk(staging: Path, replaces: Iterable[str]) -> None:
     """Moves the entries of a `staging_folder` into its parent. An error puts the old ones back."""
     folder, journal = staging.parent, _journal_of(staging, staging, replaces)
     (staging / _DRAFT).write_text(json.dumps(journal._asdict()))
+    sync_entry(staging / _DRAFT)
     (staging / _DRAFT).replace(folder / _JOURNAL)
     try:
+        sync_entry(folder)
         _move_in(folder, journal)
+        sync_entry(folder)
     except BaseException:
         with contextlib.suppress(OSError):  # Then the journal stays, and the new entries count.
             _move_back(folder, journal)

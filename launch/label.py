@@ -10,7 +10,13 @@ Example:
 from absl import flags as absl_flags
 
 from .data_flags import define_data_flags, read_options
-from .model_flags import data_flags_to_repeat, define_model_flag, load_model, options_for
+from .model_flags import (
+    data_flags_to_repeat,
+    define_model_flag,
+    earlier_data_flags,
+    load_model,
+    options_for,
+)
 from .runtime import start_jax
 
 
@@ -40,7 +46,10 @@ def run(flags: absl_flags.FlagValues) -> None:
         model = load_model(flags)
         options = options_for(model, flags)
     pieces, repeated = read_pieces(flags.data, **options), data_flags_to_repeat(flags)
-    table = write_labelling(pieces, flags.out, flags.groups, model=model, flags=repeated)
+    earlier = earlier_data_flags(flags) if flags.model else []
+    table = write_labelling(
+        pieces, flags.out, flags.groups, model=model, flags=repeated, earlier=earlier
+    )
     folder = as_path(flags.out)
     print(
         f"{counted(len(table), 'stretch', 'stretches')} in {folder / TABLE}, with "

@@ -7,6 +7,7 @@ answers at once.
 
 import errno
 import importlib
+import io
 import logging
 import os
 import sys
@@ -101,6 +102,8 @@ def _dispatch(arguments: Sequence[str]) -> int | None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Runs one command and returns its exit status: 2 for a mistake that the user can fix."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A label need not fit the locale.
+        sys.stdout.reconfigure(errors="backslashreplace")
     logger = logging.getLogger("hiosc_jax")
     handler = logging.StreamHandler(sys.stderr)
     logger.addHandler(handler)

@@ -1,5 +1,6 @@
 """What the commands share that run a saved model on data."""
 
+import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -67,6 +68,36 @@ def data_flags_to_repeat(flags: absl_flags.FlagValues) -> list[str]:
         *(f"--data={_anywhere(source)}" for source in flags.data),
         *(f"--{k}={','.join(v) if isinstance(v, list) else v}" for k, v in options.items()),
     ]
+
+
+def note_training_data(flags: absl_flags.FlagValues) -> None:
+    """Writes what --out was trained on beside it, for a second round of labelling."""
+    from hiosc_jax.files import write_json
+    from hiosc_jax.paths import as_path
+    from hiosc_jax.recognizer.storage import TRAINED_ON
+
+    options = read_options(flags)
+    labels = [name if name == "folders" else _anywhere(name) for name in options.pop("labels", ())]
+    noted = {"data": list(map(_anywhere, flags.data)), "labels": labels, "options": options}
+    write_json(as_path(flags.out) / TRAINED_ON, noted)
+
+
+def earlier_data_flags(flags: absl_flags.FlagValues) -> list[str]:
+    """Those that read what --model was trained on, if one command can read that and --data too."""
+    from hiosc_jax.paths import as_path
+    from hiosc_jax.recognizer.storage import TRAINED_ON
+
+    try:
+        noted = json.loads((as_path(flags.model) / TRAINED_ON).read_bytes())
+        options, sources, labels = dict(noted["options"]), noted["data"], noted["labels"]
+        only_labels = ["--only_labels"] if options.pop("only_labels", False) else []
+        pairs = [(Path(old), Path(_anywhere(new))) for old in sources for new in flags.data]
+    except (OSError, ValueError, KeyError, TypeError):
+        return []
+    is_apart = not any(a.is_relative_to(b) or b.is_relative_to(a) for a, b in pairs)
+    if not is_apart or options != read_options(flags, with_labels=False):
+        return []
+    return [*(f"--data={s}" for s in sources), *(f"--labels={s}" for s in labels), *only_labels]
 
 
 def config_flag_to_repeat(flags: absl_flags.FlagValues) -> list[str]:

@@ -3,10 +3,14 @@
 import atexit
 import contextlib
 import ctypes
+import functools
 import gc
+import glob
 import logging
 import os
+import re
 import sys
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -16,6 +20,7 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 _SWITCH_INTERVAL_S = 0.0003
 _BLAS_SPIN_LOG2_CYCLES = "12"
+_CACHE_BYTES = 1 << 30
 
 
 def _unless_an_echo(unraisable: Any) -> None:
@@ -46,6 +51,26 @@ def _tune_process(all_cores: bool) -> None:
             set_option(_M_ARENA_MAX, 2)
 
 
+def _keep_small(cache: Path) -> None:
+    """Deletes the entries that were used longest ago."""
+    entries = sorted(((one.stat(), one) for one in cache.iterdir()), key=lambda e: -e[0].st_atime)
+    total = 0
+    for status, entry in entries:
+        if (total := total + status.st_size) > _CACHE_BYTES:
+            entry.unlink(missing_ok=True)
+
+
+def _mend_cache(cache: Path, show: Callable[..., None], message: object, *details: Any) -> None:
+    """JAX only warns of an entry that it cannot read, and would never write it again."""
+    broken = re.match(r"Error reading persistent compilation cache entry for '(.+?)'", str(message))
+    if broken is None:
+        show(message, *details)
+        return
+    with contextlib.suppress(OSError):
+        for entry in cache.glob(f"{glob.escape(broken[1])}-*"):
+            entry.unlink()
+
+
 def start_jax(*, all_cores: bool = True, join_hosts: Callable[[], None] | None = None) -> None:
     """Keeps compiled programs between runs, and by default makes each CPU core a device."""
     _tune_process(all_cores)
@@ -62,6 +87,8 @@ def start_jax(*, all_cores: bool = True, join_hosts: Callable[[], None] | None =
                 os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "hiosc_jax", "xla"
             )
             cache.mkdir(parents=True, exist_ok=True)
+            _keep_small(cache)
+            warnings.showwarning = functools.partial(_mend_cache, cache, warnings.showwarning)
             jax.config.update("jax_compilation_cache_dir", str(cache))
             jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
     if all_cores:

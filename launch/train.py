@@ -9,6 +9,7 @@ Example:
 from absl import flags as absl_flags
 
 from .data_flags import chosen_background, define_background_flag, define_data_flags, read_options
+from .model_flags import note_training_data
 from .recipe_flags import (
     chosen_config,
     define_false_alarm_flag,
@@ -58,4 +59,5 @@ def run(flags: absl_flags.FlagValues) -> None:
         unknown=flags.unknown,
         background=chosen_background(flags),
     )
+    note_training_data(flags)
     print(training_text(model, flags.out))

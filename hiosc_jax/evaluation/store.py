@@ -4,19 +4,18 @@ import contextlib
 import io
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import filelock
 import pandas as pd
 from pyarrow import parquet
 
 from hiosc_jax.errors import InputError
 from hiosc_jax.evaluation.manifest import FORMAT_VERSION, differences, upgraded
 from hiosc_jax.evaluation.measuring import Outcome
-from hiosc_jax.files import PathLike, atomic_file, short_hash, write_json
-from hiosc_jax.paths import as_path, entries, is_address, remove
+from hiosc_jax.files import PathLike, atomic_file, short_hash, sole_writer, write_json
+from hiosc_jax.paths import as_path, entries, remove
 
 _MANIFEST = "evaluation.json"
 _VERSIONS = range(1, FORMAT_VERSION + 1)
@@ -41,22 +40,8 @@ class Store:
     def __init__(self, folder: PathLike, keep: Iterable[str] = ()) -> None:
         self.folder, self.keep = as_path(folder), set(keep)
 
-    @contextlib.contextmanager
-    def locked(self) -> Iterator[None]:
-        """Keeps other evaluations out. The system frees the lock of one that is killed."""
-        if is_address(self.folder):  # A bucket has no locks.
-            yield
-            return
-        self.folder.mkdir(parents=True, exist_ok=True)
-        try:
-            lock = filelock.FileLock(self.folder / ".lock").acquire(blocking=False)
-        except filelock.Timeout:
-            raise InputError(
-                f"Another evaluation is writing to {self.folder}. Wait for it, or choose another "
-                "folder."
-            ) from None
-        with lock:
-            yield
+    def locked(self) -> contextlib.AbstractContextManager[None]:
+        return sole_writer(self.folder, "evaluation")
 
     def has_manifest(self) -> bool:
         return (self.folder / _MANIFEST).exists()

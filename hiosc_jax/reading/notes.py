@@ -12,6 +12,10 @@ class NoSignalError(InputError):
     """A file is not a table of sensor readings. In a folder, such a file is passed over."""
 
 
+class EmptyFileError(NoSignalError):
+    """A file has nothing in it, as after a failed download. A cohort counts it as lost."""
+
+
 def gist(note: str) -> str:
     """What notes that differ only in their figures have in common."""
     return re.sub(r"(?<![\w'])\d[\d.e+-]*", "", note)

@@ -12,7 +12,7 @@ import numpy as np
 
 from hiosc_jax.data.recording import Recording, natural_key
 from hiosc_jax.data.selection import select_channels
-from hiosc_jax.errors import listed
+from hiosc_jax.errors import InputError, listed
 from hiosc_jax.reading.clocks.epoch import Epoch, epoch_of
 from hiosc_jax.reading.clocks.zones import OFFSET_CHANGES
 from hiosc_jax.reading.guesses import Guess, guess_of
@@ -81,6 +81,7 @@ class Session:
       guesses: Each way in which files were read, with the recordings that were read so.
       landings: What became of each label file's rows, once all is read.
       passed_over: Why each file in a folder that holds no sensor readings was not read.
+      empty: Those of them that hold nothing at all.
       warnings: What has been logged.
     """
 
@@ -90,6 +91,7 @@ class Session:
         self.guesses: dict[Guess, list[str]] = {}
         self.landings: list[Landing] = []
         self.passed_over: dict[str, str] = {}
+        self.empty: set[str] = set()
         self.warnings: list[str] = []
         self._subjects: dict[str, str] = {}
         self._lookalikes: dict[str, str] = {}
@@ -141,7 +143,16 @@ class Session:
                 self.precedents,
                 functools.partial(reread, number),
             )
-            yield from self._converted(parts, guesser, origin, is_first=number == 0)
+            try:
+                yield from self._converted(parts, guesser, origin, is_first=number == 0)
+                for (
+                    labeller
+                ) in self._labellers:  # Now, so that a fault is laid at this file's door.
+                    labeller.end()
+            except InputError:
+                for labeller in self._labellers:
+                    labeller.abandon()
+                raise
 
     def _converted(
         self, pieces: Iterator[Piece], guesser: UnitGuesser, origin: Origin, *, is_first: bool

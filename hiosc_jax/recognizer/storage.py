@@ -59,6 +59,8 @@ _MANIFEST, _CHECKPOINT, _ARRAYS = "model.json", "checkpoint", "scorers.npz"
 SUGGESTIONS = "suggested_labels.csv"
 # Beside a study's model, which does not depend on them.
 STUDY_PAGE, STUDY_TABLE = "study.html", "candidates.csv"
+# Beside a model that `hiosc train` wrote: the flags that read its data. It needs none of them.
+TRAINED_ON = "trained_on.json"
 _REVISIONS: tuple[type[Revision], ...] = (Shift, Wearer, Background, OwnBackground, Recurring)
 _REMEDY = "Restore it from a copy, or train it again."
 
@@ -173,7 +175,9 @@ def save(model: FittedModel, folder: PathLike, overwrite: bool) -> None:
         for fold, committee in enumerate(model.committees)
         for n, member in enumerate(committee.members)
     }
-    with atomic_folder(path, replaces=[_CHECKPOINT, SUGGESTIONS, STUDY_PAGE]) as scratch:
+    with atomic_folder(
+        path, replaces=[_CHECKPOINT, SUGGESTIONS, STUDY_PAGE, TRAINED_ON]
+    ) as scratch:
         if weights:
             save_arrays(scratch / _CHECKPOINT, unflatten_dict(flatten_dict(weights)))
         np.savez(scratch / _ARRAYS, **flatten_dict(_arrays(model), sep="/"))

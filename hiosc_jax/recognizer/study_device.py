@@ -5,8 +5,10 @@ many wearers and activities, so reflections and gains can be told too.
 """
 
 import numpy as np
+from scipy.stats import entropy
 
 from hiosc_jax.data.channels import GRAVITY, sensors_of
+from hiosc_jax.data.splits import spread_evenly
 from hiosc_jax.data.wearing import SQUARE_WAYS, turn_matrix, turn_text, turnable_devices
 from hiosc_jax.recognizer.core import WindowModel
 from hiosc_jax.recognizer.turning import best_of, mean_oddness, nudged, oddness
@@ -16,7 +18,9 @@ _LEAST_GAIN = 0.15
 # Within this factor, gravity's strength says more of the activities than of the device.
 _USUAL_GAIN = 1.04
 _GAIN_STEPS, _TILT_STEPS_DEG = (1.5, 1.2, 1.08), (20, 10, 5)
-_SCREENING_WINDOWS = 32
+_SCREENING_WINDOWS, _FINALISTS = 32, 8
+# Ways whose oddness is within this of the best cannot be told apart by it.
+_TIE = 0.05
 # The oddness of a usual window. Below it, a wrong way could gain by flattering a few activities.
 _USUAL = 0.0
 
@@ -42,6 +46,19 @@ def _scaling(channels: tuple[str, ...], kind: str, gain: float) -> np.ndarray:
     return np.diag(gains)
 
 
+def _best_way(model: WindowModel, windows: np.ndarray, options: np.ndarray) -> np.ndarray:
+    """The least odd of some matrices; among equals, that which shows the most activities.
+
+    A wrong way can look as known as the right one, by making several activities look like one.
+    """
+    rough = oddness(model, spread_evenly(windows, _SCREENING_WINDOWS), options).clip(_USUAL).mean(1)
+    options = options[np.union1d([0], np.argsort(rough)[:_FINALISTS])]
+    odd = oddness(model, windows, options).clip(_USUAL).mean(1)
+    equals = options[odd <= odd.min() + _TIE]
+    closest = (model.assess_windows(windows @ one).probs.argmax(1) for one in equals)
+    return equals[np.argmax([entropy(np.bincount(names)) for names in closest])]
+
+
 def _squared(model: WindowModel, windows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     """After the best of the 48 turns and reflections, of all devices alike and then of each."""
     channels, devices = model.channels, list(turnable_devices(model.channels))
@@ -52,10 +69,10 @@ def _squared(model: WindowModel, windows: np.ndarray, matrix: np.ndarray) -> np.
         for sign in signs
         for way in SQUARE_WAYS
     ]
-    best = best_of(model, windows, np.stack(options), _SCREENING_WINDOWS, _USUAL)
+    best = _best_way(model, windows, np.stack(options))
     for device in devices if len(devices) > 1 and mean_oddness(model, windows, best) > 1 else ():
         options = [best @ turn_matrix(channels, way, [device]) for way in SQUARE_WAYS]
-        best = best_of(model, windows, np.stack(options), _SCREENING_WINDOWS, _USUAL)
+        best = _best_way(model, windows, np.stack(options))
     return best
 
 

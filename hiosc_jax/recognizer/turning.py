@@ -113,22 +113,12 @@ def mean_oddness(model: WindowModel, windows: np.ndarray, matrix: np.ndarray) ->
     return float(oddness(model, windows, matrix[None]).mean())
 
 
-def best_of(
-    model: WindowModel,
-    windows: np.ndarray,
-    options: np.ndarray,
-    screening_windows: int = _SETTINGS.screening_windows,
-    least: float = -np.inf,
-) -> np.ndarray:
-    """Whichever of some matrices leaves the windows least odd. The first wins a tie.
-
-    A window gains nothing by being less odd than `least`.
-    """
-    if len(options) > 2 * _SETTINGS.finalists and len(windows) > screening_windows:
-        few = spread_evenly(windows, screening_windows)
-        rough = oddness(model, few, options).clip(least).mean(1)
+def best_of(model: WindowModel, windows: np.ndarray, options: np.ndarray) -> np.ndarray:
+    """Whichever of some matrices leaves the windows least odd. The first wins a tie."""
+    if len(options) > 2 * _SETTINGS.finalists and len(windows) > _SETTINGS.screening_windows:
+        rough = oddness(model, spread_evenly(windows, _SETTINGS.screening_windows), options).mean(1)
         options = options[np.union1d([0], np.argsort(rough)[: _SETTINGS.finalists])]
-    return options[oddness(model, windows, options).clip(least).mean(1).argmin()]
+    return options[oddness(model, windows, options).mean(1).argmin()]
 
 
 def _best(

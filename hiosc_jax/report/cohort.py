@@ -4,7 +4,7 @@ import json
 import logging
 import os
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence, Sized
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +15,10 @@ from tqdm.auto import tqdm
 import hiosc_jax
 from hiosc_jax.data.recording import Recording
 from hiosc_jax.errors import InputError, listed
-from hiosc_jax.files import PathLike, check_writable_folder, short_hash
+from hiosc_jax.files import PathLike, check_writable_folder, short_hash, sole_writer
 from hiosc_jax.inputs.batches import Batcher, Failure
 from hiosc_jax.inputs.sources import NO_RECORDINGS, session_jobs
-from hiosc_jax.paths import entries
+from hiosc_jax.paths import entries, remove
 from hiosc_jax.reading.files.jobs import Job
 from hiosc_jax.reading.options import ReadOptions
 from hiosc_jax.reading.session import Session
@@ -102,6 +102,15 @@ class _Ledger:
         self._parts[tuple(numbers)] = CohortPart(folder, summary)
         return folder
 
+    def remove_others(self) -> None:
+        """Deletes earlier results that are no longer a part, unless the user has touched them."""
+        for folder in set(entries(self._out / PARTS)) - {part.folder for part in self.parts}:
+            ours = {*_finished_summary(folder).get("sha256", ()), "summary.json", "report.html"}
+            if len(ours) > 2 and {entry.name for entry in entries(folder)} <= ours:
+                remove(folder)
+            elif folder.is_dir():
+                logger.warning(f"{folder} is no part of this result, but was edited and is kept.")
+
     def outdated(self, non_wear_min: float) -> dict[tuple[int, ...], CohortPart]:
         """The parts whose time off the body is other than all the recordings together show."""
         shared = shared_non_wear(self.placings, non_wear_min)
@@ -125,19 +134,24 @@ def _finished_summary(folder: Path) -> dict[str, Any]:
     return summary if is_whole and (folder / "report.html").is_file() else {}
 
 
-def _shown(pieces: Iterable[Recording], progress: tqdm) -> Iterator[Recording]:
+def _shown(pieces: Iterable[Recording], progress: tqdm, begun: Sized) -> Iterator[Recording]:
+    """Only this thread touches the bar: after Ctrl-C, another would wait for its lock for ever."""
     for piece in pieces:
         hours = piece.time_s[-1:].sum() / 3600
         progress.set_postfix_str(f"{piece.name}, {hours:.1f} h", refresh=False)
-        progress.update(0)
+        progress.update(min(len(begun) - 1, progress.total) - progress.n)
         yield piece
 
 
 def _left_out(failures: Sequence[Failure], session: Session) -> dict[str, Any]:
     unreadable = [(", ".join(job.files), str(error)) for job, error in failures]
+    unreadable += [
+        (file, why) for file, why in session.passed_over.items() if file in session.empty
+    ]
+    others = [(file, why) for file, why in session.passed_over.items() if file not in session.empty]
     return {
         key: [{"file": file, "reason": reason.removeprefix(f"{file}: ")} for file, reason in files]
-        for key, files in (("unreadable", unreadable), ("passed_over", session.passed_over.items()))
+        for key, files in (("unreadable", unreadable), ("passed_over", others))
     }
 
 
@@ -200,8 +214,21 @@ def write_cohort(
     """
     path = check_writable_folder(out)
     choices = Choices.checked(model, false_alarm_rate, smooth_s, turn, flag, min_wear_h)
-    session = Session(ReadOptions.parse(read_options))
     sources = [data] if isinstance(data, str | os.PathLike) else list(data)
+    session = Session(ReadOptions.parse(read_options))
+    with sole_writer(path, "prediction"):
+        return _write_parts(model, sources, session, path, choices, flags, progress)
+
+
+def _write_parts(
+    model: Recognizer,
+    sources: Sequence[PathLike],
+    session: Session,
+    path: Path,
+    choices: Choices,
+    flags: Sequence[str],
+    progress: bool,
+) -> dict[str, Any]:
     jobs = list(session_jobs(sources, session, whole=False))
     settings = (hiosc_jax.__version__, _model_hash(model), choices, session.options)
     ledger = _Ledger(path, jobs, None if session.options.labels else short_hash(settings))
@@ -216,7 +243,6 @@ def write_cohort(
     started: list[Job] = []
 
     def is_wanted(job: Job) -> bool:
-        bar.update(bool(started))
         started.append(job)
         return number_of[job] not in done
 
@@ -225,7 +251,7 @@ def write_cohort(
         for batch in batcher:
             try:
                 digest = digest_of(
-                    model, _shown(batch.pieces, bar), choices, neighbours=ledger.placings
+                    model, _shown(batch.pieces, bar, started), choices, neighbours=ledger.placings
                 )
             except InputError as error:
                 batcher.failures += [Failure(job, error) for job in batch.jobs]
@@ -240,7 +266,8 @@ def write_cohort(
             if is_all:
                 session.finish()
                 summary |= _left_out(batcher.failures, session)
-                write_digest(model, digest, summary, out, flags)
+                write_digest(model, digest, summary, path, flags)
+                ledger.remove_others()
                 return summary
             del digest  # Or two weeks would be in memory at once.
             names = listed([job.name for job in batch.jobs], 3)
@@ -250,4 +277,6 @@ def write_cohort(
         raise batcher.failures[0].error if batcher.failures else InputError(NO_RECORDINGS)
     session.finish()
     _mend_non_wear(model, sources, session.options, ledger, choices, flags)
-    return write_merged(model, ledger.parts, out, _left_out(batcher.failures, session))
+    summary = write_merged(model, ledger.parts, path, _left_out(batcher.failures, session))
+    ledger.remove_others()
+    return summary

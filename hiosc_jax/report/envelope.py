@@ -10,6 +10,8 @@ from hiosc_jax.report.style import AXIS_COLOURS
 
 # Bins finer than a second widen once there are so many, which is several for each point of a plot.
 _MOST_FINE_BINS = 4096
+# Wider ones go on widening from so many, which is three days at a second each.
+_MOST_BINS = 1 << 18
 WIDEST_BIN_S = 64
 _MOST_SENSORS = 3
 
@@ -71,7 +73,7 @@ class Envelope:
     """The least and greatest sample in each bin of time.
 
     A bin lasts a power of two seconds. It starts at two samples or more, since a jittery clock
-    would leave holes in finer ones, and widens up to a second as the signal grows.
+    would leave holes in finer ones, and widens as the signal grows.
 
     Attributes:
       sensors: Those that are outlined. Each of their channels is a line.
@@ -89,7 +91,9 @@ class Envelope:
         """Takes `[samples]` times from 0 on, and their `[samples, channels]` values."""
         if not len(time_s):
             return
-        while self.bin_s < 1 and time_s.max() / self.bin_s >= _MOST_FINE_BINS:
+        while self.bin_s < WIDEST_BIN_S and time_s.max() / self.bin_s >= (
+            _MOST_FINE_BINS if self.bin_s < 1 else _MOST_BINS
+        ):
             self._extremes = self.in_bins_of(2 * self.bin_s)
             self.bin_s, self._count = 2 * self.bin_s, self._extremes.shape[-1]
         bins = (time_s / self.bin_s).astype(int)

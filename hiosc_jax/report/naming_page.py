@@ -34,6 +34,11 @@ _FIRST_MEMBERS = 6
 _DETAIL_HZ = 25
 _SURROUNDINGS_S = 20
 _SHORTEST_LABEL_S = 0.1
+_FORGETS = (
+    "This command learns from the recordings on this page alone, so the new model forgets any "
+    "activity that they lack. To keep those, drop --only_labels, and add the --data and --labels "
+    "that the first model was trained with."
+)
 
 
 def _showing_order(grouping: Grouping) -> pd.Series:
@@ -76,7 +81,12 @@ def _signal(study: Study, stretches: pd.DataFrame) -> dict[str, Any]:
 
 
 def _page(
-    study: Study, grouping: Grouping, model: "Recognizer | None", command: Command, sha256: str
+    study: Study,
+    grouping: Grouping,
+    model: "Recognizer | None",
+    command: Command,
+    sha256: str,
+    forgets: str,
 ) -> str:
     from hiosc_jax.report.page import render_page  # It takes a second to load matplotlib.
 
@@ -100,6 +110,7 @@ def _page(
         "least_s": _SHORTEST_LABEL_S,
         "places": base64.b64encode(codes.tobytes()).decode(),
         "table_sha256": sha256,
+        "forgets": forgets,
     }
     return render_page("label.html", workbench=data)
 
@@ -112,25 +123,30 @@ def write_labelling(
     model: "Recognizer | None" = None,
     seed: int = 0,
     flags: Sequence[str] = (),
+    earlier: Sequence[str] = (),
 ) -> pd.DataFrame:
     """Writes `label.html` and `stretches.csv`, and returns the latter.
 
     Args:
       out: A folder. A `stretches.csv` in it that was edited is kept as `stretches.edited.csv`.
       flags: `--data=PATH` and any others that read the same recordings, for the `hiosc train`
-        command that the page shows. The other arguments are those of `find_groups`.
+        command that the page shows.
+      earlier: The `--data` and `--labels` that `model` was trained on, which that command then
+        learns again. The other arguments are those of `find_groups`.
     """
     path = check_writable_folder(out)
     check_group_count(groups)
     study = study_to_group(recordings, model)
     grouping = group_study(study, groups, model, seed)
     table = grouping.table(with_model=model is not None)
-    words = ["hiosc", "train", *(flags or ["--data=DATA"])]
-    words += ["--only_labels", f"--config.ignore={NULL},{UNCHECKED}"]
+    words = ["hiosc", "train", *earlier, *(flags or ["--data=DATA"])]
+    # The page's file covers all of its own recordings, and the earlier ones keep their labels.
+    words += [*([] if earlier else ["--only_labels"]), f"--config.ignore={NULL},{UNCHECKED}"]
+    forgets = "" if earlier or model is None else _FORGETS
     command = Command.of(words, str(absolute(out) / "model"))
     with atomic_folder(out) as folder:
         write_csv(folder / TABLE, table)
-        page = _page(study, grouping, model, command, file_sha256(folder / TABLE).hex())
+        page = _page(study, grouping, model, command, file_sha256(folder / TABLE).hex(), forgets)
         (folder / PAGE).write_text(page, encoding="utf-8")
         keep_edits(path / TABLE, path / PAGE)
     return table

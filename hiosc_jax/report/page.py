@@ -28,7 +28,7 @@ def render_page(template: str, **content: Any) -> str:
     environment.filters.update(
         counted=style.counted,
         duration=style.duration_text,
-        elapsed=style.elapsed_text,
+        moment=style.moment_text,
         figure_uri=figure_uri,
         percent=style.percent_text,
         unusual=style.unusual_text,

@@ -111,6 +111,7 @@ def prediction_page(
         colours=colours,
         strips=strips[:MOST_SIGNAL_STRIPS],
         other_strips=strips[MOST_SIGNAL_STRIPS:],
+        origins={name: calendar.start_time for name, calendar in digest.calendars.items()},
         weeks=weeks_of(digest, colours),
         people=people_section(people),
         validation=(checked := summary["against_labels"])

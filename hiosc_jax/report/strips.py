@@ -18,6 +18,7 @@ from hiosc_jax.report.style import (
     elapsed_text,
 )
 from hiosc_jax.timeline.bouts import is_background
+from hiosc_jax.timeline.days import Calendar
 from hiosc_jax.timeline.smoothing import activities_of, merge_windows
 
 MOST_SIGNAL_STRIPS = 12
@@ -30,23 +31,26 @@ _SIGNAL_POINTS = 700
 _MOST_BLOCKS_A_BAND = 400
 _MOST_BLOCKS = 20000
 _MOST_TICKS = 9
-# A slice of time is drawn as background only if this share of it is.
-_PLAIN_BACKGROUND = 0.75
 _TICK_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600)
 
 
 class StripBlock(NamedTuple):
-    """A stretch of one activity. `colour` is None where there is no data."""
+    """A stretch of one activity. `colour` is None where there is no data.
+
+    In a slice of time that several have, it takes its `share` of the band's height, `above` others.
+    """
 
     start_s: float
     end_s: float
     label: str
     colour: str | None
+    share: float = 1.0
+    above: float = 0.0
 
     @property
     def is_captioned(self) -> bool:
         """The background and missing data are drawn quietly, without their names."""
-        return self.colour not in (None, BACKGROUND_COLOUR)
+        return self.share == 1 and self.colour not in (None, BACKGROUND_COLOUR)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -57,8 +61,9 @@ class Strip:
       detail: The day or date, if there is one to tell.
       predicted: The model's decisions.
       labelled: The input's own labels, if any.
-      slice_s: If the bands show only the main activity of each slice of time, its length.
+      slice_s: If the bands show the activities' shares of each slice of time, its length.
       ticks: Times with their text.
+      origin: The date and time at which the recording started, if it has one.
     """
 
     recording: str
@@ -70,11 +75,14 @@ class Strip:
     labelled: list[StripBlock]
     slice_s: float | None
     ticks: list[tuple[float, str]]
+    origin: pd.Timestamp | None
 
     @property
     def shaded(self) -> list[StripBlock]:
         """The unknown stretches, which are marked behind the signal too."""
-        return [block for block in self.predicted if block.colour == UNKNOWN_COLOUR]
+        return [
+            block for block in self.predicted if block.colour == UNKNOWN_COLOUR and block.share == 1
+        ]
 
 
 def _shares(spans: pd.DataFrame, edges: np.ndarray) -> np.ndarray:
@@ -88,20 +96,24 @@ def _within(spans: pd.DataFrame, start_s: float, end_s: float) -> pd.DataFrame:
     return spans[spans["start"] < spans["end"]]
 
 
-def _stretches(spans: pd.DataFrame, edges: np.ndarray) -> list[tuple[float, float, str]]:
-    """The spans, or if they outnumber the slices, the main activity of each slice."""
+def _stretches(
+    spans: pd.DataFrame, edges: np.ndarray
+) -> list[tuple[float, float, str, float, float]]:
+    """`start, end, activity, share, above`: the spans, or each slice's shares if they are fewer."""
     if len(spans) < len(edges):
-        return list(zip(spans["start"], spans["end"], spans["activity"], strict=True))
-    shares = {
-        name: _shares(activity_spans, edges) for name, activity_spans in spans.groupby("activity")
-    }
-    if _BACKGROUND in shares:
-        # Or it would hide the activities that alternate with it.
-        shares[_BACKGROUND] *= np.where(shares[_BACKGROUND] < _PLAIN_BACKGROUND, 1e-6, 1)
-    main = np.array(list(shares), object)[np.argmax(list(shares.values()), 0)]
-    main[np.sum(list(shares.values()), 0) == 0] = ""
-    slices = pd.DataFrame({"recording": "", "start_s": edges[:-1], "end_s": edges[1:]})
-    return _stretches(merge_windows(slices, main), edges)
+        return [(*span, 1.0, 0.0) for span in spans[["start", "end", "activity"]].to_numpy()]
+    # What is drawn quietly goes on top, so that the activities stand on the band's floor.
+    names = sorted(set(spans["activity"]), key=lambda name: (name in _TITLES, name))
+    shares = np.array([_shares(spans[spans["activity"] == name], edges) for name in names])
+    tops = shares.cumsum(0).round(3)
+    shares = np.diff(tops, axis=0, prepend=0).round(3)
+    firsts = np.flatnonzero(np.diff(shares, axis=1, prepend=-1).any(0))
+    return [
+        (edges[first], edges[stop], name, share, round(top - share, 3))
+        for first, stop in zip(firsts, [*firsts[1:], len(edges) - 1], strict=True)
+        for name, share, top in zip(names, shares[:, first].tolist(), tops[:, first], strict=True)
+        if share > 0
+    ]
 
 
 def _ticks(start_s: float, end_s: float, origin: pd.Timestamp | None) -> list[tuple[float, str]]:
@@ -128,12 +140,19 @@ def _origin(rows: pd.DataFrame) -> pd.Timestamp | None:
 
 def _periods(rows: pd.DataFrame) -> Iterator[tuple[float, float, str]]:
     start_s, end_s, origin = rows["start_s"].min(), rows["end_s"].max(), _origin(rows)
-    days = np.arange(start_s, end_s, _DAY_S) if end_s - start_s > 1.5 * _DAY_S else [start_s]
-    for number, day_s in enumerate(days, 1):
-        words = [f"day {number}"] if len(days) > 1 else []
-        if origin is not None:
-            words.append(f"from {origin + pd.Timedelta(seconds=day_s):%Y-%m-%d %H:%M}")
-        yield day_s, day_s + _DAY_S if len(days) > 1 else end_s, ", ".join(words)
+    is_long = end_s - start_s > 1.5 * _DAY_S
+    if origin is None:
+        for first_s in np.arange(start_s, end_s, _DAY_S) if is_long else ():
+            hours = (first_s - start_s) / 3600
+            yield first_s, first_s + _DAY_S, f"hours {hours:g} to {hours + 24:g}"
+        yield from () if is_long else [(start_s, end_s, "")]
+        return
+    zone = ", UTC" if str(origin.tz) == "UTC" else ""
+    if not is_long:
+        yield start_s, end_s, f"from {origin + pd.Timedelta(seconds=start_s):%Y-%m-%d %H:%M}{zone}"
+    for day in Calendar(origin, (), None).days(end_s) if is_long else ():
+        if day.end_s > start_s:
+            yield day.start_s, day.end_s, f"{pd.Timestamp(day.date):%a %d %b %Y}{zone}"
 
 
 def decided_spans(rows: pd.DataFrame, not_worn: pd.DataFrame | None) -> pd.DataFrame:
@@ -158,8 +177,8 @@ def decided_blocks(
     palette = {**colours, **_COLOURS}
     stretches = _stretches(_within(spans, edges[0], edges[-1]), edges)
     return [
-        StripBlock(start, end, _TITLES.get(label, label), palette.get(label))
-        for start, end, label in stretches
+        StripBlock(start, end, _TITLES.get(label, label), palette.get(label), *height)
+        for start, end, label, *height in stretches
     ]
 
 
@@ -193,20 +212,20 @@ def lay_out(
             if name in envelopes:
                 traces = envelopes[name].traces(start_s, end_s, _SIGNAL_POINTS)
             if sliced and (spans["activity"] == "unknown").any():
-                # Brief unknowns win no slice, so they get a trace of their own.
+                # Brief unknowns hardly show in a band, so they get a trace of their own.
                 share = 100 * _shares(spans[spans["activity"] == "unknown"], edges).repeat(2)[None]
                 times = edges.repeat(2)[1:-1]
                 traces.append(Trace("unknown", "%", times, 0 * share, share, (UNKNOWN_COLOUR,)))
         predicted = decided_blocks(spans, edges, colours)
         given = _stretches(_within(labels[name], start_s, end_s), edges) if name in labels else []
         labelled = [
-            StripBlock(start, end, label, colours.get(label, UNTAUGHT_COLOUR))
-            for start, end, label in given
+            StripBlock(start, end, label, colours.get(label, UNTAUGHT_COLOUR), *height)
+            for start, end, label, *height in given
             if label in colours or (label and not is_null(label))
         ]
         slice_s = float(edges[1] - edges[0]) if sliced else None
-        ticks = _ticks(start_s, end_s, _origin(rows))
+        ticks = _ticks(start_s, end_s, origin := _origin(rows))
         strips.append(
-            Strip(name, detail, start_s, end_s, traces, predicted, labelled, slice_s, ticks)
+            Strip(name, detail, start_s, end_s, traces, predicted, labelled, slice_s, ticks, origin)
         )
     return strips

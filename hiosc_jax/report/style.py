@@ -4,6 +4,8 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import pandas as pd
+
 from hiosc_jax.errors import listed
 
 INK = "#1b1f27"
@@ -92,6 +94,19 @@ def elapsed_text(seconds: float) -> str:
     minutes, second = divmod(round(seconds), 60)
     hour, minute = divmod(minutes, 60)
     return f"{hour}:{minute:02}:{second:02}" if hour else f"{minute}:{second:02}"
+
+
+def moment_text(seconds: float, origin: pd.Timestamp | None) -> str:
+    """By the clock if the recording's start is known, and else as a stopwatch shows it.
+
+    Examples:
+      >>> moment_text(3675, pd.Timestamp("2024-03-05 23:50")), moment_text(3675, None)
+      ('6 Mar 00:51:15', '1:01:15')
+    """
+    if origin is None:
+        return elapsed_text(seconds)
+    moment = (origin + pd.Timedelta(seconds=round(seconds, 3) + 0.5)).tz_localize(None)
+    return f"{moment.day} {moment:%b %H:%M:%S}"
 
 
 def percent_text(share: float) -> str:

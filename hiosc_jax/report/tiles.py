@@ -69,11 +69,26 @@ class Tiles:
             self._subjects[piece.name] = piece.subject or ""
         shown = self._shown_values(piece)
         self.envelopes[piece.name].add(piece.time_s, shown)
-        stop = max(int(piece.time_s[-1] * self._rate_hz + 1e-6) + 1, self._next)
+        after_gaps = np.flatnonzero(np.diff(piece.time_s) > TILE_S) + 1
+        for time_s, values in zip(
+            np.split(piece.time_s, after_gaps), np.split(shown, after_gaps), strict=True
+        ):
+            self._skip_to(int(time_s[0] // TILE_S))
+            self._add_samples(time_s, values)
+
+    def _skip_to(self, tile: int) -> None:
+        """Tiles that lie in a gap hold nothing."""
+        if tile > len(tiles := self._tiles[self._name]) + 1:
+            self._pack(last=True)
+            tiles += [b""] * (tile - len(tiles))
+            self._next = tile * TILE_S * self._rate_hz
+
+    def _add_samples(self, time_s: np.ndarray, shown: np.ndarray) -> None:
+        stop = max(int(time_s[-1] * self._rate_hz + 1e-6) + 1, self._next)
         times, self._next = np.arange(self._next, stop) / self._rate_hz, stop
-        rows = np.searchsorted(piece.time_s, times - 1e-6).clip(0, len(piece.time_s) - 1)
+        rows = np.searchsorted(time_s, times - 1e-6).clip(0, len(time_s) - 1)
         values = shown[rows]
-        usable = np.isfinite(values) & (piece.time_s[rows] - times < MAX_HOLE_S)[:, None]
+        usable = np.isfinite(values) & (time_s[rows] - times < MAX_HOLE_S)[:, None]
         self._waiting = np.hstack([self._waiting, np.where(usable, values, np.nan).T])
         self._pack()
 

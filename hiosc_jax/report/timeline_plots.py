@@ -68,9 +68,13 @@ def _draw_trace(axes: Axes, trace: Trace, strip: Strip) -> None:
 
 def _draw_band(axes: Axes, name: str, blocks: Sequence[StripBlock], strip: Strip) -> None:
     for colour in dict.fromkeys(block.colour for block in blocks):
-        bars = [(b.start_s, b.end_s - b.start_s) for b in blocks if b.colour == colour]
-        axes.broken_barh(bars, (0, 1), **_fill(colour))
-    for start_s, end_s, label, colour in (block for block in blocks if block.is_captioned):
+        corners = [
+            [(start_s, above), (end_s, above), (end_s, above + share), (start_s, above + share)]
+            for start_s, end_s, _, own, share, above in blocks
+            if own == colour
+        ]
+        axes.add_collection(PolyCollection(corners, **_fill(colour)))
+    for start_s, end_s, label, colour, *_ in (block for block in blocks if block.is_captioned):
         room = int(_LETTERS_ACROSS * (end_s - start_s) / (strip.end_s - strip.start_s))
         if colour and room >= min(style.text_width(label) + 1, 12):
             look = literal(color=style.text_colour_on(colour), fontsize=8.5)

@@ -15,8 +15,9 @@ _SLICES_A_DAY = 480
 
 
 class DayLine(NamedTuple):
-    """One day. Its `blocks` lie on the wearer's clock, in seconds from midnight."""
+    """One `day`. Its `blocks` lie on the wearer's clock, in seconds from midnight."""
 
+    day: Day
     title: str
     hours: float
     blocks: list[StripBlock]
@@ -41,7 +42,7 @@ def _line(day: Day, calendar: Calendar, spans: pd.DataFrame, colours: Mapping[st
         block._replace(start_s=start_s, end_s=max(start_s, end_s))
         for block, start_s, end_s in zip(blocks, clock_s[::2], clock_s[1::2], strict=True)
     ]
-    return DayLine(f"{midnight:%a %d %b}", round((day.end_s - day.start_s) / 3600, 2), blocks)
+    return DayLine(day, f"{midnight:%a %d %b}", round((day.end_s - day.start_s) / 3600, 2), blocks)
 
 
 def weeks_of(digest: Digest, colours: Mapping[str, str]) -> list[Week]:

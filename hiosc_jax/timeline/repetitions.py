@@ -33,6 +33,7 @@ class Settings(NamedTuple):
       templates: How many are tried.
       posture: The share of a cycle's mean that counts in a match.
       least_match: On a scale where 1 is equal, in size too, and 0 is unrelated.
+      usual_match: The least mean of the matches, but for the template's with itself.
       nearest: The least distance between two matches, in cycles.
     """
 
@@ -47,6 +48,7 @@ class Settings(NamedTuple):
     templates: int = 24
     posture: float = 0.5
     least_match: float = 0.4
+    usual_match: float = 0.6
     nearest: float = 0.65
 
 
@@ -115,9 +117,14 @@ def _matches(signal: np.ndarray, span: slice, cycle: float) -> np.ndarray:
     middles = np.arange(len(pieces)) + length / 2
     found = (matches == nearby) & (matches > SETTINGS.least_match)
     found &= (middles >= span.start) & (middles < span.stop)
-    best = found[(found * matches**3).sum(1).argmax()]
+    template = (found * matches**3).sum(1).argmax()
+    best = np.flatnonzero(found[template])
     swings = sliding_window_view(signal, length, 0)[best].var(2).sum(1)
-    return middles[best] if best.any() and np.median(swings) >= SETTINGS.stillness**2 else NONE
+    # Any fidgeting has some template that is matched a few times, but never well.
+    others = np.sort(matches[template, best])[:-1]
+    if not len(others) or others.mean() < SETTINGS.usual_match:
+        return NONE
+    return middles[best] if np.median(swings) >= SETTINGS.stillness**2 else NONE
 
 
 def find_repetitions(signal: np.ndarray, span: slice, pace: Pace | None = None) -> np.ndarray:

@@ -5,18 +5,29 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support.labels import advised
 
 from hiosc_jax.data.channels import sensors_of
+from hiosc_jax.errors import InputError
 from hiosc_jax.inputs.sources import read
 
 FOLDER = Path(__file__).parents[1] / "fixtures" / "exports"
 CASES = json.loads((FOLDER / "expected.json").read_text(encoding="utf-8"))
+# With the flags that the refusal proposes.
+REFUSED = {"edge-impulse-json": [], "headerless-constant-column": ["columns"]}
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_the_right_reading(name):
     case = CASES[name]
-    recordings = read(FOLDER / case["path"], **case["flags"])
+    flags = case["flags"]
+    if name in REFUSED:
+        with pytest.raises(InputError, match=case["or_refusal_naming"]) as refusal:
+            read(FOLDER / case["path"], **flags)
+        if not REFUSED[name]:
+            return
+        flags = advised(refusal.value, *REFUSED[name])
+    recordings = read(FOLDER / case["path"], **flags)
     assert len(recordings) == case.get("recordings", len(recordings))
     assert [a for recording in recordings for a in recording.activities] == []
     for index, recording in enumerate(recordings):

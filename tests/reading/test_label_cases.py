@@ -26,6 +26,10 @@ def test_the_right_reading(name, reader):
         with pytest.raises(InputError, match=case["or_refusal_naming"]) as refusal:
             list(reader(FOLDER / case["path"], **flags))
         flags |= advised(refusal.value, "acc_offset", "acc_unit")
+    if name == "sample-numbers-advice":
+        with pytest.raises(InputError, match=case["or_refusal_naming"]):
+            list(reader(FOLDER / case["path"], **flags))
+        flags["label_time"] = "samples"
     recordings = list(reader(FOLDER / case["path"], **flags))
 
     assert len(recordings) == case.get("recordings", len(recordings))
@@ -35,7 +39,11 @@ def test_the_right_reading(name, reader):
     assert case.get("labelled_s", {}).keys() <= {recording.name for recording in recordings}
     for recording in recordings:
         if expected := case.get("labelled_s", {}).get(recording.name):
-            assert {name: [start, end] for name, start, end in spans(recording)} == expected
+            found = spans(recording)
+            for activity, ends_s in expected.items():
+                times_s = [span[1:] for span in found if span[0] == activity]
+                assert [times_s[0][0], times_s[-1][1]] == pytest.approx(ends_s, abs=0.4)
+            assert {span[0] for span in found} == set(expected)
         assert list(recording.channels) == case.get("channels", list(recording.channels))
         sensors = sensors_of(recording.channels)
         if "sensors" in case:

@@ -30,6 +30,7 @@ def test_labels_are_drawn_where_they_landed(tmp_path):
         seconds = (88, 92, 108, 112)
         assert [page.evaluate(painted, s / 120) for s in seconds] == [False, True, True, False]
         page.click("#next-border")
-        expect(page.locator("#view")).to_have_text("02:00:15 to 02:00:45")
+        expect(page.locator("#view")).to_have_text("02:59:00 to 02:01:00")
+        expect(page.locator("#chosen")).to_have_text("Border 1 of 2")
         page.click("button:has-text('b.csv')")
         expect(page.locator("#view")).to_have_text("0:00 to 0:30")

@@ -79,12 +79,13 @@ def test_names_from_the_keyboard_end_in_a_model(data, tmp_path, caplog):
         keys.press("Control+z")
         expect(chosen).to_have_text("group 2, stretch 2 of 5")
         start_s, end_s = bounds(page)
-        keys.type("]]{")
+        for key in ("Alt+BracketRight", "Alt+BracketRight", "Alt+Shift+BracketLeft"):
+            keys.press(key)
         assert bounds(page) == [start_s + 1, end_s - 0.5]
         keys.type(RUN)
         keys.press("Enter")
         expect(chosen).to_contain_text("group 3")
-        keys.press("0")
+        keys.press("Alt+Digit0")
         progress = page.inner_text("#progress-text")
 
         page.reload()
@@ -149,12 +150,18 @@ def test_a_video_plays_in_step_and_a_stretch_of_ones_own_gets_a_name(data, tmp_p
         )
         width = page.locator(".u-over").first.bounding_box()["width"]
         assert moved == pytest.approx(played_s / seconds[0] * width, rel=0.15)
+        page.keyboard.press("Shift+ArrowRight")
+        expect(page.locator("#outside")).to_be_visible()
         page.reload()
+        own_recording = page.input_value("#recording")
+        page.select_option("#recording", str((int(own_recording) + 1) % 3))
         open_video()
+        assert page.input_value("#recording") == own_recording
         expect(page.locator("#offset")).to_contain_text(f"begins at {start_s - 0.5:g} s")
 
         page.keyboard.press("Escape")
-        page.keyboard.type("/[")
+        page.keyboard.press("Alt+Slash")
+        page.keyboard.press("Alt+BracketLeft")
         own = bounds(page)
         page.keyboard.type("hop")
         page.keyboard.press("Enter")
@@ -181,7 +188,7 @@ def test_a_second_round_is_confirming_and_keeps_the_labels_that_there_are(data, 
     assert sureness["group 1"] == 0 and sureness.iloc[-1] > 0.8
     with opened(tmp_path / "out/label.html") as page:
         while "The model says" not in page.inner_text("#about"):
-            page.keyboard.press("?")
+            page.keyboard.press("Alt+Shift+Slash")
         name = page.inner_text("#about").rpartition(" ")[2].rstrip(".")
         page.keyboard.press("Enter")
         labels = pd.read_csv(downloaded(page, tmp_path))

@@ -2,7 +2,9 @@ import base64
 import re
 from xml.etree import ElementTree
 
+import pandas as pd
 import pytest
+from playwright.sync_api import expect
 from support.browser import opened
 from support.scripted import AWKWARD, ScriptedModel
 
@@ -32,19 +34,19 @@ def test_the_page_needs_nothing_else(page):
     assert page.count("</script") == 3 and "default-src 'none'" in page
 
 
-def test_labels_are_text_in_the_page_and_its_tree(page):
+def test_labels_are_text_in_the_page_and_its_plots(page):
     assert not re.search("<b>(run|new|sensor|note|name)", page)
-    [image] = re.findall(r"svg\+xml;base64,([^\"]+)", page)
-    texts = set(ElementTree.fromstring(base64.b64decode(image)).itertext())
-    assert texts.issuperset(AWKWARD)
+    tree, agreement = re.findall(r"svg\+xml;base64,([^\"]+)", page)
+    for image in (tree, agreement):
+        assert set(ElementTree.fromstring(base64.b64decode(image)).itertext()).issuperset(AWKWARD)
 
 
 @pytest.mark.parametrize(("width", "scripts"), [(390, True), (1400, True), (1400, False)])
-def test_chromium_shows_it_wide_narrow_and_without_scripts(path, width, scripts):
+def test_a_browser_shows_it_wide_narrow_and_without_scripts(path, width, scripts):
     with opened(path, width, scripts) as page:
         page.evaluate("document.querySelectorAll('details').forEach(one => one.open = true)")
         assert page.evaluate("document.documentElement.scrollWidth") == width
-        assert page.evaluate("[...document.images].map(one => one.naturalWidth > 0)") == [True]
+        assert page.evaluate("[...document.images].map(one => one.naturalWidth > 0)") == 2 * [True]
         text = page.inner_text("body")
         assert all(label in text for label in (*LABELS, "<b>new</b>", "<b>note</b>", "hiosc adapt"))
         assert not {"run", "new", "sensor", "note", "name"} & set(
@@ -52,3 +54,17 @@ def test_chromium_shows_it_wide_narrow_and_without_scripts(path, width, scripts)
         )
         assert 0.7 * width < page.locator(".band").first.bounding_box()["width"] < width
         assert page.is_visible("#workbench") == scripts
+
+
+def test_a_dated_bout_shows_the_clock_and_a_click_opens_it(tmp_path):
+    model, script = ScriptedModel(), [("walk", 300), ("swim", 120), ("sit", 300)]
+    start = pd.Timestamp("2024-03-05 23:56")
+    write_prediction(model, [model.recording("r", script, start_time=start)], tmp_path)
+    with opened(tmp_path / "report.html") as page:
+        bout = page.locator(".band.predicted span").nth(1)
+        assert re.fullmatch(
+            r".*unknown, 6 Mar 00:0[01]:.. to 6 Mar 00:0[23]:..", bout.get_attribute("title")
+        )
+        assert "at 6 Mar 00:0" in page.inner_text(".card")
+        bout.click()
+        expect(page.locator("#view")).to_have_text(re.compile("00:00:.. to 00:03:.."))

@@ -75,8 +75,10 @@ def test_thirty_classes_get_thirty_colours():
 
 def test_a_busy_day_is_sliced_without_hiding_brief_unknowns():
     [strip] = lay_out(timeline_of("aaaaaaaaa?" * 800 + "bbbbbbbbb?" * 800), COLOURS, {}, {})
-    assert [block.label for block in strip.predicted] == ["a", "b"]
-    assert strip.predicted[0].end_s == pytest.approx(40000, abs=strip.slice_s)
+    areas = dict.fromkeys(["a", "b", "unknown"], 0.0)
+    for block in strip.predicted:
+        areas[block.label] += block.share * (block.end_s - block.start_s) / strip.end_s
+    assert areas == pytest.approx({"a": 0.45, "b": 0.45, "unknown": 0.1}, abs=0.002)
     assert strip.traces[0].high.mean() == pytest.approx(10, abs=0.1)
 
 
@@ -84,6 +86,20 @@ def test_a_long_recording_gets_a_strip_a_day():
     strips = lay_out(timeline_of("a" * 30 + "b" * 30, window_s=3600, step_s=3600), COLOURS, {}, {})
     hours = [[(b.label, b.start_s / 3600, b.end_s / 3600) for b in s.predicted] for s in strips]
     assert hours == [[("a", 0, 24)], [("a", 24, 30), ("b", 30, 48)], [("b", 48, 60)]]
+
+
+def test_with_dates_a_strip_is_a_local_day():
+    timeline = timeline_of("a" * 40, window_s=3600, step_s=3600)
+    start = pd.Timestamp("2024-03-30 21:00", tz="Europe/Amsterdam")
+    timeline["start_time"] = start + pd.to_timedelta(timeline["start_s"], "s")
+    days = [
+        (s.detail, s.start_s / 3600, s.end_s / 3600) for s in lay_out(timeline, COLOURS, {}, {})
+    ]
+    assert days == [
+        ("Sat 30 Mar 2024", -21, 3),
+        ("Sun 31 Mar 2024", 3, 26),
+        ("Mon 01 Apr 2024", 26, 50),
+    ]
 
 
 def test_the_envelope_keeps_extremes_and_gaps_as_its_bins_widen():

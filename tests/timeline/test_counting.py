@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.ndimage import gaussian_filter1d
 from support import toy
 
 import hiosc_jax as hiosc
@@ -75,6 +76,14 @@ def test_what_does_not_repeat_gets_no_count(kind):
         "no samples": np.full((len(time_s), 3), np.nan),
     }[kind]
     assert not len(found(hiosc.Recording("r", time_s, values, ACC)))
+
+
+def test_fidgeting_seldom_gets_a_count():
+    noise = 8 * gaussian_filter1d(np.random.default_rng(0).normal(size=(40, 1000, 3)), 10, 1)
+    counted = [
+        len(found(hiosc.Recording("r", np.arange(1000) / RATE_HZ, one, ACC))) for one in noise
+    ]
+    assert np.count_nonzero(counted) <= 4
 
 
 def test_a_long_bout_loses_nothing_between_its_parts_and_keeps_little_signal():

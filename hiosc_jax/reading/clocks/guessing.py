@@ -4,6 +4,7 @@ import dataclasses
 import re
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from hiosc_jax.errors import InputError
@@ -75,7 +76,7 @@ class ClockGuesser:
         numbers = self.numbers.read(sample, time.column)
         if not np.isfinite(numbers).any():
             return plan
-        return self._for_numbers(plan, time, numbers, same_recording)
+        return self._for_numbers(plan, time, numbers, same_recording, sample)
 
     def epoch_at(self, start: str | float) -> Epoch:
         """For a clock that counts from a stated start, as text or in Unix time."""
@@ -131,7 +132,12 @@ class ClockGuesser:
         return dataclasses.replace(plan, epoch=epoch, base_s=base_s)
 
     def _for_numbers(
-        self, plan: ClockPlan, time: TimeColumn, numbers: np.ndarray, same: np.ndarray
+        self,
+        plan: ClockPlan,
+        time: TimeColumn,
+        numbers: np.ndarray,
+        same: np.ndarray,
+        sample: Block,
     ) -> ClockPlan:
         typical, step = float(np.nanmedian(numbers)), usual_step(numbers[same])
         ticks_s = self.table.device.ticks_s if self.table.device else ()
@@ -155,7 +161,8 @@ class ClockGuesser:
             zero = float(int(typical))
             epoch = Epoch("date", (int(typical) - _DAY_COUNTS[name][2]) * DAY_S)
         elif UNIX_RANGE_S[0] < typical * unit_s < UNIX_RANGE_S[1]:
-            epoch = unix_epoch(int(typical * unit_s), self.options.time_zone)
+            zone = self.options.time_zone or self._local_zone(sample, numbers[0] * unit_s)
+            epoch = unix_epoch(int(typical * unit_s), zone)
             zero = float(epoch.base_s * round(1 / unit_s, 9))
         elif any(part_s == 3600 for _, part_s in time.parts):
             epoch, period_s = Epoch("day"), float(DAY_S)
@@ -164,6 +171,18 @@ class ClockGuesser:
         return dataclasses.replace(
             plan, epoch=epoch, unit_s=unit_s, zero=zero, period_s=period_s, reason=reason
         )
+
+    def _local_zone(self, sample: Block, first_s: float) -> str | None:
+        """The offset that the first row shows. The one in that column's name is often wrong."""
+        pattern = self.table.device and self.table.device.local_time
+        names = [name for name in self.table.header if pattern and re.fullmatch(pattern, name)]
+        cell = str(sample.columns[self.table.header.index(names[0])][0]) if names else ""
+        local = pd.to_datetime(re.sub(r"\D", "", cell)[:14], format="%Y%m%d%H%M%S", errors="coerce")
+        ahead_s = np.nan if pd.isna(local) else local.value / 1e9 - first_s
+        if not abs(ahead_s) < 14.1 * 3600 or abs(ahead_s - 900 * round(ahead_s / 900)) > 60:
+            return None
+        hours, minutes = divmod(abs(round(ahead_s / 900)) * 15, 60)
+        return f"{'-' if ahead_s < 0 else '+'}{hours:02}:{minutes:02}"
 
     def _unit_by_rate(
         self, plan: ClockPlan, typical: float, numbers: np.ndarray

@@ -31,8 +31,12 @@ def guess_names(first: Block) -> tuple[list[str], bool]:
     free = np.isfinite(numbers).mean(0) > 0.5
     free[clocks] = False
     triples: list[int] = []
+    is_constant = np.fmin.reduce(numbers) == np.fmax.reduce(numbers)
     for is_free, run in itertools.groupby(range(len(cells)), lambda at: free[at]):
         columns = list(run)
+        # Such as a wearer's number before the axes.
+        while len(columns) % 3 and len(columns) > 3 and is_constant[columns[0]]:
+            columns = columns[1:]
         # Elsewhere, nothing tells at which column a sensor's three begin.
         if is_free and (len(columns) % 3 == 0 or columns[0] - 1 in clocks):
             triples += columns[:-2:3]

@@ -22,6 +22,7 @@ class Device:
       rate: Finds the rate, in Hz, in the preamble.
       start: Finds the `time` and `date`, or the `unix` time, of the first sample in the preamble.
       date_format: Finds a pattern such as `M/d/yyyy` in the preamble.
+      local_time: The name of a column that repeats its Unix time on the wearer's clock.
       ticks_s: What a tick of its 32-bit clock may be worth; the rate decides.
       reversed_sign: Whether acceleration points down at rest, as it does on iOS.
       idle_zeros: Whether a row of zeros stands for no reading.
@@ -41,6 +42,7 @@ class Device:
     rate: str | None = None
     start: str | None = None
     date_format: str | None = None
+    local_time: str | None = None
     ticks_s: tuple[float, ...] = ()
     reversed_sign: bool = False
     idle_zeros: bool = False
@@ -147,6 +149,7 @@ DEVICES = (
         name="MetaWear",
         signature=r"epoch? \(ms\).*elapsed \(s\)|elapsed \(s\).*epoch? \(ms\)",
         renames={r"epoch? \(ms\)": "time (ms)", r"(?:time|timestamp|elapsed)\(.*": ""},
+        local_time=r"time(stamp)? ?\([-+]?\d.*",
         file_name=(
             r"(?P<session>.*\d{4}-\d\d-\d\dT[\d.]+)_(?P<device>[0-9A-Fa-f]{12})_(?P<sensor>[^_]+).*"
         ),

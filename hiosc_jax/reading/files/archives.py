@@ -48,11 +48,13 @@ class Item:
       name: Its path inside what was walked, with `/`; a nested archive counts as a folder.
       size: Its unpacked size in bytes.
       open: Opens it as a seekable binary file, at any time and in any order.
+      fault: Why it cannot be opened, if it is a broken link or archive that was asked for.
     """
 
     name: str
     size: int
     open: Callable[[], IO[bytes]] = dataclasses.field(repr=False, compare=False)
+    fault: str = ""
 
 
 @contextlib.contextmanager
@@ -227,7 +229,7 @@ def disk_member(path: Path, name: str) -> Item:
 
 
 def _walk_folder(
-    folder: Path, prefix: str, enter: Callable[[str], bool], seen: set[Path]
+    folder: Path, prefix: str, enter: Callable[[str], bool], seen: set[Path], broken: bool
 ) -> Iterator[Item]:
     # Links are followed, as the user made them, but never round a loop.
     if (real := folder.resolve()) in seen:
@@ -238,11 +240,22 @@ def _walk_folder(
         if _is_junk(path.name):
             continue
         if path.is_dir():
-            yield from _walk_folder(path, f"{name}/", enter, seen)
+            yield from _walk_folder(path, f"{name}/", enter, seen, broken)
         elif path.is_file() and not _ARCHIVE_NAME.search(name):
             yield disk_member(path, name)
         elif path.is_file() and enter(name):
-            yield from _Unpacking(path, enter).members(disk_member(path, str(path)), f"{name}/")
+            try:
+                yield from list(
+                    _Unpacking(path, enter).members(disk_member(path, str(path)), f"{name}/")
+                )
+            except InputError as error:
+                if not broken:
+                    raise
+                yield Item(name, 0, io.BytesIO, str(error))
+        elif broken and path.is_symlink() and not path.exists():
+            yield Item(
+                name, 0, io.BytesIO, f"{path} is a link that leads nowhere. Mend it or remove it."
+            )
 
 
 def is_archive(path: PathLike) -> bool:
@@ -261,19 +274,22 @@ def is_archive(path: PathLike) -> bool:
         return False
 
 
-def walk(path: PathLike, *, enter: Callable[[str], bool] = lambda name: True) -> Iterator[Item]:
+def walk(
+    path: PathLike, *, enter: Callable[[str], bool] = lambda name: True, broken: bool = False
+) -> Iterator[Item]:
     """Yields the files under `path` in natural order, without hidden files and system litter.
 
     Args:
       path: A folder, a zip, a tar (plain, gz, bz2 or xz), or any other file, which yields itself.
       enter: Says, given the name of an archive inside `path`, whether to look into it.
+      broken: Gives a folder's damaged archives and dangling links as items with a `fault`.
 
     Raises:
       InputError: `path` is missing, or an archive is damaged or beyond this module's limits.
     """
     path = Path(path).expanduser()
     if path.is_dir():
-        yield from _walk_folder(path, "", enter, set())
+        yield from _walk_folder(path, "", enter, set(), broken)
     elif is_archive(path):
         yield from _Unpacking(path, enter).members(disk_member(path, str(path)), "")
     elif path.is_file():

@@ -40,6 +40,7 @@ class Entry:
       root: The file, folder or archive that it was found in.
       neighbours: The files of its archive or folder, by path.
       place: Where on the body it was recorded, if that tells it from the others of its session.
+      fault: Why it cannot be opened, if that is known already.
     """
 
     path: PurePosixPath
@@ -51,6 +52,7 @@ class Entry:
     neighbours: Mapping[PurePosixPath, Opener]
     sheet: str | None = None
     place: str = ""
+    fault: str = ""
 
     @property
     def stem(self) -> str:
@@ -90,6 +92,16 @@ class Entry:
         return None
 
 
+def as_text(name: str) -> str:
+    """A file's name that can be written out. Bytes that are no UTF-8 are taken for Latin-1."""
+    try:
+        return os.fsencode(name).decode()
+    except UnicodeDecodeError:
+        return os.fsencode(name).decode("latin-1")
+    except UnicodeEncodeError:  # It is from an archive, and is text already.
+        return name
+
+
 def matching_paths(pattern: str) -> list[Path]:
     """The path itself if it exists, else what it matches as a glob."""
     path = Path(pattern).expanduser()
@@ -107,9 +119,15 @@ def entries_under(path: Path, source: int, *, named: bool) -> Iterator[Entry]:
     root = PurePosixPath(Path(os.path.abspath(path)).as_posix())  # noqa: PTH100
     if not (path.is_dir() or (is_archive(path) and not BINARY_SUFFIX.search(path.name))):
         if named or TABLE_SUFFIX.search(path.name):
-            yield from _sheets(Entry(root, str(path), opener_of(path), named, source, root, {}))
+            yield from _sheets(
+                Entry(root, as_text(str(path)), opener_of(path), named, source, root, {})
+            )
         return
-    tables = [m for m in walk(path) if TABLE_SUFFIX.search(m.name)]
+    tables = [
+        member
+        for member in walk(path, broken=True)
+        if TABLE_SUFFIX.search(member.name) or (member.fault and not _is_other_file(member.name))
+    ]
     if named and not tables:
         raise InputError(
             f"{path} holds no table (.csv, .tsv, .txt, .parquet, .xlsx or .gz) or binary recording "
@@ -118,13 +136,23 @@ def entries_under(path: Path, source: int, *, named: bool) -> Iterator[Entry]:
         )
     neighbours = {root / member.name: member.open for member in tables}
     for member in tables:
-        shown = f"{path.as_posix()}/{member.name}"
+        shown = as_text(f"{path.as_posix()}/{member.name}")
         entry = Entry(root / member.name, shown, member.open, False, source, root, neighbours)
-        yield from _sheets(entry)
+        yield from _sheets(dataclasses.replace(entry, fault=member.fault))
+
+
+def _is_other_file(name: str) -> bool:
+    """Whether its name shows it to be neither a folder nor an archive."""
+    return bool(PurePosixPath(name).suffix) and not _ARCHIVE_SUFFIX.search(name)
 
 
 def _sheets(entry: Entry) -> Iterator[Entry]:
-    titles = sheet_names(entry.open, entry.shown) if is_workbook(entry.path.name) else []
+    titles = []
+    try:
+        if is_workbook(entry.path.name) and not entry.fault:
+            titles = sheet_names(entry.open, entry.shown)
+    except InputError as error:
+        entry = dataclasses.replace(entry, fault=str(error))
     if len(titles) < 2:
         yield entry
         return
@@ -206,7 +234,7 @@ def recording_names(groups: list[list[Entry]]) -> list[str]:
         depth += 1
         counts = collections.Counter(path.parts[-depth:] for path in pending)
         names |= {p: "/".join(p.parts[-depth:]) for p in pending if counts[p.parts[-depth:]] == 1}
-    return [names[path] for path in paths]
+    return [as_text(names[path]) for path in paths]
 
 
 def labelled_path(files: list[Entry], *, exported: bool) -> PurePosixPath:
@@ -242,4 +270,4 @@ def fields_in_path(pattern: str, path: PurePosixPath) -> dict[str, str]:
     tail = "/".join(map(bare, path.parts[-pattern.count("/") - 1 :]))
     if not (match := re.fullmatch(expression.replace(r"\*", "[^/]*"), tail)):
         raise InputError(f"{tail} does not fit --path_pattern={pattern!r}. Change either.")
-    return match.groupdict()
+    return {field: as_text(text) for field, text in match.groupdict().items()}

@@ -15,7 +15,7 @@ from hiosc_jax.reading.files.jobs import Job, stamp_of
 from hiosc_jax.reading.files.matching import matched, worn_together
 from hiosc_jax.reading.files.opening import OpenFile, open_group, outline, session_pieces
 from hiosc_jax.reading.labels.owners import Owner
-from hiosc_jax.reading.notes import NoSignalError
+from hiosc_jax.reading.notes import EmptyFileError, NoSignalError
 from hiosc_jax.reading.options import ReadOptions
 from hiosc_jax.reading.samples.pieces import Piece
 from hiosc_jax.reading.samples.rows import Vocabulary
@@ -24,7 +24,10 @@ from hiosc_jax.reading.session import Origin, Session
 
 def file_jobs(entries: list[Entry], session: Session, *, whole: bool) -> Iterator[Job]:
     """A job for each session in some files, in their order, and a last one for what was put off."""
-    options = session.options
+    options, broken = session.options, [entry for entry in entries if entry.fault]
+    for entry in broken:
+        yield Job(entry.path.name, (entry.shown,), "", functools.partial(_refuse, entry.fault))
+    entries = [entry for entry in entries if not entry.fault]
     outline_of = functools.partial(outline, options)
     groups = worn_together(matched(finding.grouped(entries), outline_of), outline_of)
     session.precedents.may_consult(_all_pieces(groups, options))
@@ -48,6 +51,10 @@ def file_jobs(entries: list[Entry], session: Session, *, whole: bool) -> Iterato
     yield Job("", files=(), stamp="", read=reader.finish)
 
 
+def _refuse(fault: str) -> Iterator[Recording]:
+    raise InputError(fault)
+
+
 class _Reader:
     def __init__(self, session: Session, whole: bool, unpatterned: set[int]) -> None:
         self.put_off: list[tuple[list[Entry], str]] = []
@@ -62,7 +69,7 @@ class _Reader:
         sessions = open_group(group, options, vocabulary, self._passed_over, whole=self._whole)
         for files in sessions:
             entries = [file.entry for file in files]
-            own_name = name if len(sessions) == 1 else entries[0].path.name
+            own_name = name if len(sessions) == 1 else finding.as_text(entries[0].path.name)
             if not last and all(file.is_auxiliary(options) for file in files):
                 self.put_off.append((entries, own_name))
                 continue
@@ -108,6 +115,9 @@ class _Reader:
             if entry.source not in self._read_sources:
                 raise error
         self._session.passed_over |= {entry.shown: str(why) for entry, why in self._passed_over}
+        self._session.empty |= {
+            entry.shown for entry, why in self._passed_over if isinstance(why, EmptyFileError)
+        }
         if self._passed_over:
             self._session.warn(
                 "Passed over files that hold no sensor readings: "

@@ -83,6 +83,11 @@ def open_group(
     for entry in group:
         with forgiving(entry):
             tables.append((entry, _open(entry, options, several_worn)))
+    # An app may leave a stale row in the file of a sensor that it did not record.
+    stubs = [entry for entry, table in tables if len(table.first.lines) < 2 and not entry.named]
+    if 0 < len(stubs) < len(tables):
+        passed_over += [(e, NoSignalError(f"{e.shown} holds a single row.")) for e in stubs]
+        tables = [(entry, table) for entry, table in tables if entry not in stubs]
     opened: list[OpenFile] = []
     for entry, table in sorted(tables, key=lambda file: not _has_motion(file[1].layout)):
         with forgiving(entry, table.layout):

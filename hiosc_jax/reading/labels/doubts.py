@@ -80,6 +80,8 @@ def _column_of_owners(log: Log, rows: pd.Index, adopted: list[str]) -> str | Non
     for name in _suspects(log, adopted):
         is_owner = kind_of_column(name) in ("person", "file") and name != LABEL_FILE
         cells = log.others.loc[rows, name]
+        if log.kind == "BORIS" and name.startswith("Media file"):  # One observation's videos.
+            continue
         # Where no cell comes twice, it is as likely to number the rows.
         repeats = not log.others[name].is_unique or log.notation
         if is_owner and repeats and cells[cells != ""].nunique() > 1:

@@ -4,19 +4,30 @@ Its text without a header is read in `headerless`.
 """
 
 import dataclasses
+import json
 import re
 from xml.etree import ElementTree
 
 import pandas as pd
 
-from hiosc_jax.errors import InputError
-from hiosc_jax.reading.labels.sheet import Sheet, file_name_in, text_frame
+from hiosc_jax.errors import InputError, listed
+from hiosc_jax.reading.labels.sheet import FILE_OFFSETS, Sheet, file_name_in, text_frame
 from hiosc_jax.reading.tables.formats import TABLE_SUFFIX
 
-_HEADER = ("tier", "annotator", "start", "end", "activity", "media", "linked", "linked offset")
-# The words before the dash are in ELAN's own language, and the format after it is not.
-TIME_HEADER = re.compile(r"(?i)(?P<what>.+) - (?P<format>hh:mm:ss\.ms|ss\.msec|msec|PAL.*|NTSC.*)")
-_NOTATIONS = {"ss.msec": "s", "msec": "ms", "hh:mm:ss.ms": "stopwatch"}
+_HEADER = (
+    "tier",
+    "annotator",
+    "start",
+    "end",
+    "activity",
+    "media",
+    "linked",
+    "linked offset",
+    FILE_OFFSETS,
+)
+# The words before the dash are in ELAN's own language, and so are the letters of the format.
+_NOTATIONS = {r"ss?\.ms[a-z]*": "s", r"ms[a-z]+": "ms", r"[a-z]{2}:mm:ss\.ms[a-z]*": "stopwatch"}
+TIME_HEADER = re.compile(rf"(?i)(?P<what>.+) - (?P<format>{'|'.join(_NOTATIONS)}|PAL.*|NTSC.*)")
 
 
 def read_eaf(text: str, name: str) -> Sheet:
@@ -29,7 +40,12 @@ def read_eaf(text: str, name: str) -> Sheet:
         raise InputError(f"{name} is not a sound ELAN file ({error}). Save it again.") from error
     if root.tag != "ANNOTATION_DOCUMENT":
         raise InputError(f"{name} is XML, but not ELAN's. Export the labels as a table.")
-    media, linked, offset_s, notes = _linked_files(root)
+    media, offsets_s, notes = _linked_files(root)
+    if len(offsets_s) == 1:
+        [(linked, offset_s)] = offsets_s.items()
+        about = [media, linked, f"{offset_s}" if offset_s else "", ""]
+    else:
+        about = [media, "", "", json.dumps(offsets_s) if offsets_s else ""]
     spans, rows, numbers, untimed = _spans(root), [], [], 0
     annotations = [
         (tier, one) for tier in root.iter("TIER") for one in tier.findall("ANNOTATION/*")
@@ -42,9 +58,7 @@ def read_eaf(text: str, name: str) -> Sheet:
             continue
         tier_name = tier.get("TIER_ID", "")
         activity = tier_name if by_tier else annotation.findtext("ANNOTATION_VALUE", "")
-        rows.append(
-            [tier_name, tier.get("ANNOTATOR", ""), *span, activity, media, linked, offset_s]
-        )
+        rows.append([tier_name, tier.get("ANNOTATOR", ""), *span, activity, *about])
         numbers.append(number)
     if by_tier and rows:
         notes.append("No annotation has any text, so the tiers' names were taken for activities.")
@@ -52,7 +66,10 @@ def read_eaf(text: str, name: str) -> Sheet:
         notes.append(f"Skipped annotations that have no times of their own: {untimed}.")
     roles = {role: role for role in ("start", "end", "activity")} | {"offset": "linked offset"}
     cells = text_frame(_HEADER, rows, numbers)
-    return Sheet(name, cells, "ELAN", roles, "ms", notes=tuple(notes), row_word="annotation")
+    remarks = frozenset([FILE_OFFSETS])
+    return Sheet(
+        name, cells, "ELAN", roles, "ms", remarks, tuple(notes), "annotation", bool(offsets_s)
+    )
 
 
 def _spans(root: ElementTree.Element) -> dict[str, tuple[str, str]]:
@@ -80,30 +97,33 @@ def _spans(root: ElementTree.Element) -> dict[str, tuple[str, str]]:
     return spans
 
 
-def _linked_files(root: ElementTree.Element) -> tuple[str, str, str, list[str]]:
-    """The video, the table of signal, that table's offset in seconds, and notes on the offsets."""
+def _linked_files(root: ElementTree.Element) -> tuple[str, dict[str, float], list[str]]:
+    """The video, each linked table's offset in seconds, and notes on the offsets."""
     video = next(root.iter("MEDIA_DESCRIPTOR"), ElementTree.Element(""))
-    tables = [
-        link
-        for link in root.iter("LINKED_FILE_DESCRIPTOR")
-        if TABLE_SUFFIX.search(link.get("LINK_URL", ""))
-    ]
-    table = tables[0] if len(tables) == 1 else ElementTree.Element("")
-    origin = table.get("TIME_ORIGIN", "0")
-    offset_s, notes = "", []
-    if re.fullmatch(r"-?\d+", origin) and int(origin):
-        offset_s = f"{int(origin) / 1000}"
+    offsets_s = {}
+    for link in root.iter("LINKED_FILE_DESCRIPTOR"):
+        address, origin = link.get("LINK_URL", ""), link.get("TIME_ORIGIN", "0")
+        if TABLE_SUFFIX.search(address):
+            is_number = re.fullmatch(r"-?\d{1,18}", origin)
+            offsets_s[file_name_in(address)] = int(origin) / 1000 if is_number else 0.0
+    notes = []
+    if any(offsets_s.values()):
+        each = listed(f"{offset_s} s for {name}" for name, offset_s in offsets_s.items())
         notes.append(
-            f"The linked signal has an offset of {offset_s} s, which was added to the times. "
+            f"The linked signal has an offset of {each}, which was added to the times. "
             "--label_offset overrules that."
         )
-    elif any(link.get("TIME_ORIGIN", "0") != "0" for link in [video, *tables]):
+    elif not offsets_s and video.get("TIME_ORIGIN", "0") != "0":
         notes.append(
-            "The video or the signals have offsets in ELAN. The zero of its timeline was taken "
-            "for the recording's first sample; --label_offset moves it."
+            "The video has an offset in ELAN. The zero of its timeline was taken for the "
+            "recording's first sample; --label_offset moves it."
         )
-    names = (file_name_in(video.get("MEDIA_URL", "")), file_name_in(table.get("LINK_URL", "")))
-    return *names, offset_s, notes
+    return file_name_in(video.get("MEDIA_URL", "")), offsets_s, notes
+
+
+def _notation(written: str) -> str:
+    """Empty for frames, which cannot be read without their rate."""
+    return next((one for form, one in _NOTATIONS.items() if re.fullmatch(form, written, re.I)), "")
 
 
 def _place_in_export(header: str) -> int:
@@ -115,22 +135,22 @@ def _place_in_export(header: str) -> int:
 
 def from_text_export(sheet: Sheet) -> Sheet | None:
     """For the export with a column for each tier; None if the header is not ELAN's."""
-    formats: dict[str, dict[str, str]] = {}
+    formats: dict[str, list[str]] = {}
     for name in sheet.cells:
         if parts := TIME_HEADER.fullmatch(name):
-            formats.setdefault(parts["format"].lower(), {})[parts["what"]] = name
+            formats.setdefault(_notation(parts["format"]), []).append(name)
     if not formats:
         return None
-    chosen = next((one for one in _NOTATIONS if one in formats), None)
+    chosen = next((one for one in _NOTATIONS.values() if one in formats), None)
     if chosen is None or len(formats[chosen]) < 2:
         raise InputError(
             f"{sheet.name} lacks times that can be read. Export it from ELAN again, with the begin "
             "and end times as ss.msec."
         )
     # The begin time comes first, unless somebody has moved the columns.
-    start, second, *_ = sorted(formats[chosen].values(), key=_place_in_export)
+    start, second, *_ = sorted(formats[chosen], key=_place_in_export)
     is_duration = _place_in_export(second) == 2
-    timing = [name for by_role in formats.values() for name in by_role.values()]
+    timing = [name for names in formats.values() for name in names]
     cells = sheet.cells.drop(columns=[name for name in timing if name not in (start, second)])
     roles = {"start": start, "duration" if is_duration else "end": second}
     about = [
@@ -146,6 +166,4 @@ def from_text_export(sheet: Sheet) -> Sheet | None:
             for tier in tiers
         ]
         cells, roles["activity"] = pd.concat(parts_by_tier).sort_index(kind="stable"), "activity"
-    return dataclasses.replace(
-        sheet, cells=cells, kind="ELAN", roles=roles, notation=_NOTATIONS[chosen]
-    )
+    return dataclasses.replace(sheet, cells=cells, kind="ELAN", roles=roles, notation=chosen)

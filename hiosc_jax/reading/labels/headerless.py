@@ -10,6 +10,8 @@ import pandas as pd
 from hiosc_jax.reading.labels.sheet import Sheet
 from hiosc_jax.reading.labels.spellings import holds_times
 
+_DURATIONS = "Its second times lie before the first, so they were read as durations."
+
 
 def with_guessed_roles(sheet: Sheet) -> Sheet:
     """Two columns of times side by side are the start and the end, and text is the activity."""
@@ -58,7 +60,8 @@ def _as_elan(sheet: Sheet, before: list[str], times: list[str], after: list[str]
         # Two bare times after one column of text may be anybody's table.
         plain = quantities == 2 and formats == 1 and (len(before) == 1 or notations[0] != "s")
         if agree and adds_up and not (plain and sheet.cells[before[-1]].any()):
-            kept = {times[0]: "start", times[formats]: "end", after[0]: "activity"}
+            second = "duration" if quantities == 2 and _are_durations(*runs[:, 0]) else "end"
+            kept = {times[0]: "start", times[formats]: second, after[0]: "activity"}
             renames = kept | dict(zip(before, ("tier", "ELAN participant"), strict=False))
             renames |= {name: "ELAN file" for name in after[1:2] if _are_eafs(sheet.cells[name])}
             cells = sheet.cells.drop(columns=[name for name in times if name not in kept])
@@ -69,12 +72,18 @@ def _as_elan(sheet: Sheet, before: list[str], times: list[str], after: list[str]
             )
             return dataclasses.replace(
                 sheet,
+                notes=(*sheet.notes, *([_DURATIONS] if second == "duration" else [])),
                 cells=cells.rename(columns=renames),
                 kind="ELAN",
                 roles=roles,
                 notation=notation,
             )
     return None
+
+
+def _are_durations(starts: np.ndarray, seconds: np.ndarray) -> bool:
+    """Nothing says whether the second times are ends. Most of them being early shows it."""
+    return bool(np.mean(seconds < starts) >= 0.5)
 
 
 def _are_eafs(cells: pd.Series) -> bool:

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from hiosc_jax.errors import InputError, listed
-from hiosc_jax.reading.clocks.dates import DateReader
+from hiosc_jax.reading.clocks.dates import DAY_S, DateReader
 from hiosc_jax.reading.labels.opening import file_sheets, frame_sheet, label_paths
 from hiosc_jax.reading.labels.roles import column_named, given_roles, unused_columns, with_roles
-from hiosc_jax.reading.labels.sheet import Sheet
+from hiosc_jax.reading.labels.sheet import FILE_OFFSETS, Sheet
 from hiosc_jax.reading.labels.spellings import NUMBER, all_match
 from hiosc_jax.reading.labels.times import TimeReader, Times
 from hiosc_jax.reading.notes import Notes
@@ -24,6 +24,7 @@ from hiosc_jax.reading.tables.table import Table
 
 # The name of each row's own file is one more column that may say whose row it is.
 LABEL_FILE = "label file"
+_DOUBTFUL_DAYS, _MOST_DAYS = 2, 300
 _NO_COUNT = ("", "-", "–", "?", "na", "n/a", "nan", "<na>", "none", "null")
 
 
@@ -33,13 +34,15 @@ class Log:
 
     Attributes:
       rows: The columns of `Times.table`; `activity`, `repetitions`, `recording` and `subject`;
-        `file` and `line`; and what `--label_offset` gives: `shift_s`, or the date and time `zero`
-        with its `zero_offset`.
+        `file`, `line` and `file_offsets`; and what `--label_offset` gives: `shift_s`, or the date
+        and time `zero` with its `zero_offset`.
       others: The same rows' text in the columns that have no role.
       written: As in `Times`, like `notation` and `two_fields`.
       has_ends: Whether it gives ends or durations. If not, each row lasts until the next.
       kind: What wrote it, in words, and `roles` which columns were used.
       left_out: How many rows `--label_where` did not choose.
+      by_column: As in `Sheet`.
+      has_own_offset: Whether the user gave `--label_offset`.
     """
 
     name: str
@@ -54,6 +57,8 @@ class Log:
     row_word: str
     left_out: int
     notes: tuple[str, ...]
+    by_column: bool
+    has_own_offset: bool
 
     def fault(self, row: int, problem: str) -> InputError:
         file, line = self.rows.loc[row, ["file", "line"]]
@@ -127,7 +132,9 @@ def _logs(sheets: list[Sheet], source: Any, options: ReadOptions) -> list[Log]:
     alike: dict[tuple[object, ...], list[Log]] = {}
     for sheet in usable:
         log = _log(sheet, options, order)
-        alike.setdefault((log.written, log.notation, log.two_fields, log.has_ends), []).append(log)
+        alike.setdefault(
+            (log.written, log.notation, log.two_fields, log.has_ends, log.by_column), []
+        ).append(log)
     logs = [_joined(name, parts) for parts in alike.values()]
     logs[0] = dataclasses.replace(logs[0], left_out=left_out, notes=(*notes, *logs[0].notes))
     return logs
@@ -183,6 +190,7 @@ def _log(sheet: Sheet, options: ReadOptions, date_order: str | None) -> Log:
         **{role: sheet.column(role).to_numpy() for role in ("activity", "recording", "subject")},
         **_offsets(sheet, reader, options),
         repetitions=counts,
+        file_offsets=sheet.cells[FILE_OFFSETS].to_numpy() if FILE_OFFSETS in sheet.cells else "",
         file=sheet.name,
         line=sheet.cells.index,
     )
@@ -202,7 +210,9 @@ def _log(sheet: Sheet, options: ReadOptions, date_order: str | None) -> Log:
         roles={role: name for role, name in sheet.roles.items() if sheet.cells[name].any()},
         row_word=sheet.row_word,
         left_out=0,
-        notes=(*sheet.notes, *count_notes),
+        notes=(*sheet.notes, *count_notes, *times.notes, *_on_lengths(sheet, times)),
+        by_column=sheet.by_column and not (options.label_offset or options.label_time),
+        has_own_offset=bool(options.label_offset),
     )
 
 
@@ -283,6 +293,18 @@ def _check_intervals(sheet: Sheet, times: Times, has_ends: bool) -> None:
             f"--labels: every row of {sheet.name} is a moment with no length. If each lasts until "
             f"the next, pass {flag('label_columns', f'-={end}')}."
         )
+
+
+def _on_lengths(sheet: Sheet, times: Times) -> list[str]:
+    """A slip in a date makes one row far longer than any activity."""
+    days = (times.table["end"] - times.table["start"]).set_axis(sheet.cells.index) / DAY_S
+    if times.written != "dates":
+        return []
+    for line, length in days[days > _MOST_DAYS].items():
+        raise sheet.fault(line, f"the interval lasts {length:,.0f} days. Correct its dates.")
+    long = days[days > _DOUBTFUL_DAYS]
+    places = listed((f"{sheet.row_word} {line} ({n:.0f} days)" for line, n in long.items()), 5)
+    return [f"Check the dates of intervals that last for days: {places}."] if len(long) else []
 
 
 def _joined(name: str, logs: list[Log]) -> Log:

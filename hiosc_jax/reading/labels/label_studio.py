@@ -8,7 +8,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from hiosc_jax.errors import InputError
+from hiosc_jax.errors import InputError, listed
+from hiosc_jax.reading.columns.names import words_of
 from hiosc_jax.reading.labels.sheet import Sheet, file_name_in, text_frame
 from hiosc_jax.reading.tables.formats import TABLE_SUFFIX
 
@@ -35,7 +36,7 @@ def from_csv_export(sheet: Sheet) -> Sheet | None:
     for line, row in sheet.cells.iterrows():
         try:
             tasks.append(dict(row) | {name: json.loads(row[name] or "[]") for name in packed})
-        except ValueError:
+        except (ValueError, RecursionError):
             raise sheet.fault(line, "the regions are not sound JSON. Export it again.") from None
     return _from_tasks(tasks, sheet.name)
 
@@ -43,11 +44,11 @@ def from_csv_export(sheet: Sheet) -> Sheet | None:
 def _from_tasks(tasks: list[Any], name: str) -> Sheet:
     try:
         rows = [
-            [_signal_file(task), str(task.get("id", "")), *map(str, region)]
+            [_signal_file(task, series, name), str(task.get("id", "")), *map(str, region)]
             for task in tasks
-            for region in _regions(task)
+            for series, *region in _regions(task)
         ]
-    except (AttributeError, KeyError, TypeError):
+    except (AttributeError, KeyError, TypeError, RecursionError):
         rows = []
     if not rows:
         raise InputError(
@@ -60,7 +61,7 @@ def _from_tasks(tasks: list[Any], name: str) -> Sheet:
 
 
 def _regions(task: dict[str, Any]) -> Iterator[tuple[Any, ...]]:
-    """The cells of `_HEADER` from the annotator on. A model's predictions are no labels."""
+    """The series' name, and `_HEADER` from the annotator on. Predictions are no labels."""
     annotations = task.get("annotations") or task.get("completions")
     if annotations is None:  # The flat exports have the regions under their tag's name.
         results = [
@@ -78,10 +79,32 @@ def _regions(task: dict[str, Any]) -> Iterator[tuple[Any, ...]]:
         for result in () if annotation.get("was_cancelled") else annotation["result"]:
             value, tag = result.get("value", {}), result.get("from_name", "")
             for activity in value.get(_LABELS, ()):
-                yield who, annotation.get("id", ""), tag, value["start"], value["end"], activity
+                series = result.get("to_name", tag)
+                yield (
+                    series,
+                    who,
+                    annotation.get("id", ""),
+                    tag,
+                    value["start"],
+                    value["end"],
+                    activity,
+                )
 
 
-def _signal_file(task: dict[str, Any]) -> str:
-    values = [*task.get("data", task).values(), task.get("file_upload")]
-    names = [file_name_in(value) for value in values if isinstance(value, str)]
-    return _UPLOAD_PREFIX.sub("", next(filter(TABLE_SUFFIX.search, names), ""))
+def _signal_file(task: dict[str, Any], series: str, export: str) -> str:
+    """Among several, the one whose field is named like the series, as in `left` and `ts_left`."""
+    fields = task.get("data", task).items()
+    names = {key: file_name_in(value) for key, value in fields if isinstance(value, str)}
+    files = {key: _UPLOAD_PREFIX.sub("", n) for key, n in names.items() if TABLE_SUFFIX.search(n)}
+    if len(set(files.values())) < 2:
+        upload = file_name_in(str(task.get("file_upload")))
+        upload = _UPLOAD_PREFIX.sub("", upload) if TABLE_SUFFIX.search(upload) else ""
+        return next(iter(files.values()), upload)
+    shared = {key: len({*words_of(key)} & {*words_of(series)}) + (key == series) for key in files}
+    best = [key for key, count in shared.items() if count == max(shared.values())]
+    if len(best) > 1:
+        raise InputError(
+            f"{export}: a task has the series {listed(files.values())}, and nothing says which is "
+            f"{series!r}. In Label Studio, give each TimeSeries the name of its data field."
+        )
+    return files[best[0]]

@@ -12,7 +12,7 @@ from hiosc_jax.reading.clocks.dates import DAY_S
 from hiosc_jax.reading.labels import doubts, notices
 from hiosc_jax.reading.labels.intervals import Log
 from hiosc_jax.reading.labels.landing import Fate, Landing, missed_rows
-from hiosc_jax.reading.labels.owners import Owner, RowChooser
+from hiosc_jax.reading.labels.owners import Owner, RowChooser, is_linked, own_offsets_s
 from hiosc_jax.reading.labels.placing import SLACK_S, TIMELESS, Timebase, place
 from hiosc_jax.reading.labels.readings import IN_WORDS, better_readings, is_borne_out, usual_reading
 from hiosc_jax.reading.labels.spellings import END_WORDS
@@ -29,6 +29,7 @@ class _Visit:
     owner: Owner
     timebase: Timebase
     reading: str
+    rows: pd.DataFrame
     placed: pd.DataFrame
     named: np.ndarray
     is_exclusive: bool
@@ -93,18 +94,23 @@ class LabelFiller:
         if not mine.any():
             return subject
         rows = log.rows[mine]
+        rows = rows.assign(shift_s=rows["shift_s"] + own_offsets_s(log, rows, owner))
         is_only_one = max(self._expected, len(self._landed)) == 1
         is_exclusive = bool(is_only_one or named.any() or not mine.all())
         if extent and is_exclusive:
             reading = self._best_reading(rows, timebase, reading, extent)
-        if reading in TIMELESS and rows["zero"].isna().all():
+        if (
+            reading in TIMELESS
+            and rows["zero"].isna().all()
+            and not is_linked(log, rows, owner).any()
+        ):
             self._claim(rows.index, owner)
         self._readings[reading] = None
         self._tell(notices.on_reading(log, rows, timebase, reading))
         placed = place(log, rows, timebase, reading)
         placed = placed[self._is_label[placed.index]].sort_index()
         landed = np.zeros(len(placed), bool)
-        self._visit = _Visit(owner, timebase, reading, placed, named, is_exclusive, landed)
+        self._visit = _Visit(owner, timebase, reading, rows, placed, named, is_exclusive, landed)
         return subject
 
     def label(
@@ -117,7 +123,7 @@ class LabelFiller:
         if (visit := self._visit) is None:
             return labels
         if timebase.epoch.offsets != visit.timebase.epoch.offsets and self._log.has_ends:
-            rows, visit.timebase = self._log.rows.loc[visit.placed.index], timebase
+            rows, visit.timebase = visit.rows.loc[visit.placed.index], timebase
             visit.placed = place(self._log, rows, timebase, visit.reading)
         visit.last_s, visit.samples = float(time_s[-1]), int(samples[-1]) + 1
         self._check_clear(visit)
@@ -167,6 +173,10 @@ class LabelFiller:
                 )
             self._tell(notices.on_landing(log, landed, overlaps))
 
+    def abandon(self) -> None:
+        """Forgets a recording that could not be read, so that it troubles no later one."""
+        self._visit = None
+
     def landing(self) -> Landing:
         self.end()
         log, columns = self._log, dict(self._log.roles)
@@ -206,15 +216,16 @@ class LabelFiller:
 
     def _check_reading(self, visit: _Visit) -> None:
         """The length of a long recording is known only now."""
-        log, rows = self._log, self._log.rows.loc[visit.placed.index]
+        log, rows = self._log, visit.rows.loc[visit.placed.index]
         if better := better_readings(
             log, rows, visit.timebase, visit.reading, visit.last_s, visit.samples
         ):
             ways = ", or ".join(f"--label_time={one} if they are {IN_WORDS[one]}" for one in better)
+            usual = visit.reading.replace("linked", "column")
             raise InputError(
                 f"Read as {IN_WORDS[visit.reading]}, the times in {log.name} lie mostly outside "
                 f"{visit.owner.name!r}, which lasts {visit.last_s:.0f} seconds. Pass {ways}; or "
-                f"--label_time={visit.reading} if they are right as they are."
+                f"--label_time={usual} if they are right as they are."
             )
 
     def _claim(self, rows: pd.Index, owner: Owner) -> None:

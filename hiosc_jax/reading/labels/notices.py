@@ -14,10 +14,18 @@ from hiosc_jax.reading.labels.placing import LONGEST_OPEN_S, TIMELESS, Timebase
 from hiosc_jax.reading.labels.spellings import kind_of_column
 
 _HOUR_S = 3600
+# Rows that start closer together than this are one row twice, or two observers'.
+_SAME_START_S = 300
 
 
 def on_reading(log: Log, rows: pd.DataFrame, timebase: Timebase, reading: str) -> Iterator[str]:
     """Of times that could have been read in another way."""
+    if reading == "linked" and abs(timebase.column_start_s) > 1:
+        yield (
+            f"ELAN looks its times up in a table's time column, which starts at "
+            f"{timebase.column_start_s:g} s, and so were those of {log.name}. --label_time=ms "
+            "counts them from the first sample."
+        )
     if log.notation:
         return
     if log.two_fields and reading == "stopwatch":
@@ -54,6 +62,13 @@ def on_landing(log: Log, landed: pd.DataFrame, overlaps: Overlaps) -> Iterator[s
     if len(overlaps.clashing):
         where = log.places(np.sort(overlaps.clashing[0]))
         yield f"Intervals in {log.name} overlap, as on {where}; the later row was used."
+    elif len(overlaps.parallel) and log.written == "dates":
+        starts = log.rows["start"].to_numpy()[overlaps.parallel]
+        if len(unlike := overlaps.parallel[np.ptp(starts, axis=1) > _SAME_START_S]):
+            yield (
+                f"Intervals of one activity overlap in {log.name}, as on "
+                f"{log.places(np.sort(unlike[0]))}. A time after midnight needs the next date."
+            )
     for column, cells in log.others.loc[landed.index].items():
         if kind_of_column(column) == "tier" and cells.nunique() > 1:
             yield (

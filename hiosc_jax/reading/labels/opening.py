@@ -81,6 +81,10 @@ def file_sheets(path: Path, options: ReadOptions) -> Iterator[Sheet]:
 def _text_sheet(text: str, name: str, options: ReadOptions) -> Sheet:
     if re.match(r"\s*<(\?xml|ANNOTATION_DOCUMENT|!)", text):
         return elan.read_eaf(text.lstrip(), name)
+    if re.match(r"\s*\{", text) and '"behaviors_conf"' in text:
+        raise InputError(
+            f"{name} is a BORIS project. Export its events in BORIS, as aggregated events in CSV."
+        )
     if re.match(r'\s*(\[\s*[{\]]|\{\s*")', text):
         return label_studio.read_json(text, name)
     return _table_sheet(text, name, options, _separator(text, options))
@@ -97,11 +101,20 @@ def _typed_sheet(table: Table) -> Sheet:
     return _recognised(sheet, []) if any(table.header) else with_guessed_roles(sheet)
 
 
+def _from_sensor_logger(sheet: Sheet) -> Sheet | None:
+    """Its Annotation.csv is a diary of starts."""
+    if not {"time", "seconds_elapsed", "text"} <= set(sheet.cells):
+        return None
+    roles, remarks = {"start": "time", "activity": "text"}, frozenset(sheet.cells)
+    return dataclasses.replace(sheet, kind="Sensor Logger", roles=roles, remarks=remarks)
+
+
 def _recognised(sheet: Sheet, preamble: Sequence[Sequence[str]]) -> Sheet:
     return (
         label_studio.from_csv_export(sheet)
         or elan.from_text_export(sheet)
         or boris.from_export(sheet, preamble)
+        or _from_sensor_logger(sheet)
         or sheet
     )
 

@@ -2,13 +2,14 @@
 
 import dataclasses
 import functools
+import json
 import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
 
-from hiosc_jax.errors import InputError
+from hiosc_jax.errors import InputError, listed
 from hiosc_jax.reading.labels.intervals import LABEL_FILE, Log
 from hiosc_jax.reading.labels.spellings import kind_of_column
 from hiosc_jax.reading.options import flag
@@ -98,6 +99,45 @@ def _is_code(text: str) -> bool:
     return bool(re.search(r"\d", text) and re.search(r"[^\W\d_]", text))
 
 
+def _closest_files(cell: str, keys: _Keys, least: int = 1) -> dict[str, float]:
+    """Of a row's `file_offsets`, those whose names are the most like a recording's."""
+    offsets_s = json.loads(cell or "{}")
+    ranks = {name: keys.closeness(name) for name in offsets_s}
+    best = max(least, *ranks.values(), 0)
+    return {name: offsets_s[name] for name in offsets_s if ranks[name] == best}
+
+
+def is_linked(log: Log, rows: pd.DataFrame, owner: Owner) -> np.ndarray:
+    """Which rows are of an ELAN file that links several tables, this recording's among them."""
+    if log.kind != "ELAN":
+        return np.zeros(len(rows), bool)
+    keys = _Keys.of(owner, True)
+    return _among(rows["file_offsets"], lambda cell: bool(_closest_files(cell, keys, least=2)))
+
+
+def own_offsets_s(log: Log, rows: pd.DataFrame, owner: Owner) -> pd.Series:
+    """What each row's tool adds to its times, by the file that is named like this recording."""
+    keys = _Keys.of(owner, True)
+
+    def offset_s(cell: str) -> float:
+        if not cell or (log.kind == "ELAN" and log.has_own_offset):
+            return 0.0
+        closest = _closest_files(cell, keys)
+        if log.kind == "BORIS":  # A recording of no single video goes through them all.
+            return next(iter(closest.values())) if len(closest) == 1 else 0.0
+        offsets_s = closest or json.loads(cell)
+        if len(set(offsets_s.values())) > 1:
+            ways = listed(f"--label_offset={s:g} for {name}" for name, s in offsets_s.items())
+            raise InputError(
+                f"{log.name} links tables with different offsets, and {owner.name!r} is not "
+                f"plainly one of them. Name it like its table, or pass {ways}."
+            )
+        return next(iter(offsets_s.values()))
+
+    cells = rows["file_offsets"]
+    return cells.map({cell: offset_s(cell) for cell in cells.unique()}).astype(float)
+
+
 class RowChooser:
     """Takes the recordings in turn.
 
@@ -166,6 +206,8 @@ class RowChooser:
         if not named.any():
             named = _among(rows["recording"], lambda cell: _spellings(cell)[0] in keys.whole)
         mine = named | (rows["recording"] == "").to_numpy()
+        if (linked := is_linked(self._log, rows, owner)).any():
+            mine = named = linked
         if owner.subject:
             mine &= _among(rows["subject"], lambda cell: loose_key(cell) in ("", keys.subject))
         elif self.subjects_in_names:

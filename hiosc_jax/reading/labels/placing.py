@@ -18,7 +18,7 @@ SLACK_S = 1e-5
 # In a diary of starts, no row lasts longer. People stop writing when they stop watching.
 LONGEST_OPEN_S = 12 * 3600
 # The ways of reading in which a row's times say nothing of which recording it is about.
-TIMELESS = (*TIME_UNITS, "samples", "column", "stopwatch")
+TIMELESS = (*TIME_UNITS, "samples", "column", "linked", "stopwatch")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,6 +44,13 @@ class Timebase:
     def has_clock(self) -> bool:
         """Whether it knows the time of day."""
         return self.start is not None or self.epoch.kind == "day"
+
+    @property
+    def column_start_s(self) -> float:
+        """What its time column reads at the first sample, in seconds; 0 if that holds dates."""
+        if self.column is not None:
+            return self.column[0] * self.column[1]
+        return self.origin_s if self.epoch.kind == "day" else 0.0
 
     @property
     def zoned_start(self) -> pd.Timestamp | None:
@@ -105,6 +112,8 @@ def _in_seconds(log: Log, rows: pd.DataFrame, timebase: Timebase, reading: str) 
         first, unit_s = timebase.column
         rows[moments] = (rows[moments] - first) * unit_s
         rows["duration"] *= unit_s
+    elif reading == "linked":
+        rows[moments] = rows[moments] * TIME_UNITS["ms"] - timebase.column_start_s
     elif log.written == "numbers":
         rows[[*moments, "duration"]] *= TIME_UNITS.get(reading, 1.0)
     elif log.two_fields and reading == "stopwatch":

@@ -16,6 +16,7 @@ IN_WORDS = {
     "h": "hours from the first sample",
     "samples": "numbers of samples",
     "column": "values of the recording's time column",
+    "linked": "milliseconds on the recording's time column",
     "stopwatch": "time since the first sample",
     "clock": "times of day",
     "dates": "dates and times",
@@ -23,6 +24,7 @@ IN_WORDS = {
 # A reading is in doubt if less than the first share of the labelled time lies in the recording.
 # Another is better if the second share does, and its rows reach over the third share of it.
 _DOUBTFUL_SHARE, _FITTING_SHARE, _LEAST_REACH = 0.5, 0.9, 0.2
+_CRAMMED_REACH = 0.1
 # Read as seconds, the times of day 9.30 and 10.15 are under a second apart.
 _BRIEFEST_USUAL_S = 2.0
 
@@ -38,6 +40,8 @@ def usual_reading(log: Log, timebase: Timebase) -> str:
         return "clock" if timebase.has_clock and not is_video else "stopwatch"
     if log.notation == "column" and timebase.column is None and log.kind == "Label Studio":
         return "samples"
+    if log.by_column:
+        return "linked"
     if log.notation:
         return "s" if log.notation == "stopwatch" else log.notation
     starts = log.rows["start"]
@@ -64,6 +68,8 @@ def _other_readings(log: Log, rows: pd.DataFrame, timebase: Timebase, usual: str
     if usual == "clock" and log.written == "times":
         is_early = not log.two_fields and rows["start"].min() < 3600
         return ["stopwatch"] if is_early and not log.notation else []
+    if usual == "linked":  # ELAN can also be told a rate, and then ignores the time column.
+        return ["ms"] if timebase.column_start_s else []
     is_whole = not (rows[["start", "end"]].fillna(0) % 1).any(axis=None)
     if usual == "column" and log.kind == "Label Studio":
         return ["samples"] if is_whole else []
@@ -93,18 +99,26 @@ def better_readings(
         return inside / max((end - start).sum(), 1e-12), (end.max() - start.min()) / length
 
     others = _other_readings(log, rows, timebase, usual)
-    if not others or not length_s > 0 or fit(usual)[0] >= _DOUBTFUL_SHARE:
+    if not others or not length_s > 0:
+        return []
+    inside, reach = fit(usual)
+    # Numbers of rows, read as a time column's milliseconds, all lie in its first moments.
+    is_crammed = usual == "column" and reach < _CRAMMED_REACH
+    if inside >= _DOUBTFUL_SHARE and not is_crammed:
         return []
     fits = {reading: fit(reading) for reading in others}
-    return [
-        reading
+    shares = {
+        reading: inside
         for reading, (inside, reach) in fits.items()
-        if inside >= _FITTING_SHARE and (reach >= _LEAST_REACH or reading == "stopwatch")
-    ]
+        if reach >= _LEAST_REACH or reading == "stopwatch" or usual == "linked"
+    }
+    if max(shares.values(), default=0) < _FITTING_SHARE:
+        return []
+    return [reading for reading, inside in shares.items() if inside >= _DOUBTFUL_SHARE]
 
 
 def is_borne_out(reading: str, log: Log, timebase: Timebase) -> bool:
     """Whether more than a good fit speaks for a reading, so that it can be taken unasked."""
-    if reading == "ms":
+    if reading == "ms" and not log.by_column:
         return bool(timebase.column and np.isclose(timebase.column[1], TIME_UNITS["ms"]))
     return reading != "samples" or log.kind == "Label Studio"

@@ -11,6 +11,7 @@ from hiosc_jax.reading.labels.sheet import Sheet
 from hiosc_jax.reading.labels.spellings import END_WORDS, START_WORDS, all_match, kind_of_column
 from hiosc_jax.reading.tables.cells import loose_key
 
+PAIRED_DIARY = "a diary with a pair of columns for each activity"
 _TIME_WORDS = {"time", "at", "of"}
 _CLOCK = r"\d\d?[:.h]\d\d(?:\s*[ap]m)?"
 _RANGE = rf"(?i)^({_CLOCK})\s*(?:-|–|—|to)\s*({_CLOCK})$"
@@ -56,7 +57,7 @@ def from_pairs(sheet: Sheet) -> Sheet:
     return dataclasses.replace(
         sheet,
         cells=pd.concat(parts).sort_index(kind="stable"),
-        kind="a diary with a pair of columns for each activity",
+        kind=PAIRED_DIARY,
         roles=sheet.roles | roles,
     )
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 
 from hiosc_jax.errors import InputError, listed, unknown_choice
-from hiosc_jax.reading.labels import reshaping
+from hiosc_jax.reading.labels import boris, reshaping
 from hiosc_jax.reading.labels.elan import TIME_HEADER
 from hiosc_jax.reading.labels.sheet import Sheet
 from hiosc_jax.reading.labels.spellings import (
@@ -69,6 +69,8 @@ def with_roles(sheet: Sheet, options: ReadOptions) -> Sheet:
     for role, spellings in () if sheet.roles else LABEL_ROLES.items():
         if role not in roles and (found := [free[name] for name in spellings if name in free]):
             roles[role] = found[0]
+    if boris.ZERO in sheet.cells:
+        roles.setdefault("offset", boris.ZERO)
     sheet = dataclasses.replace(sheet, roles=roles, remarks=sheet.remarks | ignored)
     sheet = _with_dates(reshaping.from_pairs(_with_start(sheet, free)))
     _check_roles(sheet)

@@ -10,6 +10,9 @@ import pandas as pd
 from hiosc_jax.errors import InputError
 from hiosc_jax.reading.tables.cells import clean_text
 
+# A column of JSON, for rows that are about several files: the seconds to add, by each file's name.
+FILE_OFFSETS = "offsets by file"
+
 
 @dataclasses.dataclass(frozen=True)
 class Sheet:
@@ -24,6 +27,7 @@ class Sheet:
       remarks: Columns that say nothing of whose row it is.
       notes: What the user should know of how it was read.
       row_word: What the index counts.
+      by_column: Whether its times are looked up in the recording's own time column, as ELAN does.
     """
 
     name: str
@@ -34,6 +38,7 @@ class Sheet:
     remarks: frozenset[str] = frozenset()
     notes: tuple[str, ...] = ()
     row_word: str = "line"
+    by_column: bool = False
 
     def fault(self, number: int, problem: str) -> InputError:
         return InputError(f"{self.name}, {self.row_word} {number}: {problem}")

@@ -10,16 +10,16 @@ from hiosc_jax.reading.columns.names import ROLES, split_unit, words_of
 _ROLE_WORDS = {
     "start": (
         "start starttime begin begintime from onset started tstart timestart startdatetime "
-        "starttimestamp startedat startsample startindex startidx"
+        "starttimestamp begintimestamp startedat startsample startindex startidx"
     ),
     "end": (
         "end endtime stop stoptime to until offset finish ended tend finishtime timeend timestop "
-        "enddatetime endtimestamp endedat endsample endindex endidx"
+        "enddatetime stopdatetime endtimestamp stoptimestamp endedat endsample endindex endidx"
     ),
     "duration": "duration length",
     "date": "date startdate begindate datestart datum",
     "end_date": "enddate stopdate finishdate dateend",
-    "activity": " ".join([*ROLES["activity"], "behavior behaviour"]),
+    "activity": " ".join([*ROLES["activity"], "behavior behaviour labelname"]),
     "recording": " ".join([*ROLES["recording"], "file filename"]),
     "subject": " ".join(ROLES["subject"]),
     "repetitions": "repetitions reps",
@@ -35,7 +35,7 @@ END_WORDS = frozenset({"end", "stop", "to", "until", "offset", "off", "finish", 
 _KIND_WORDS = {
     "remark": (
         "note notes comment comments remark remarks description confidence probability score "
-        "closest resembles duration unnamed index minute"
+        "closest resembles duration unnamed index minute source"
     ),
     "tier": "tier observer annotator rater coder reviewer layer track",
     "file": "file filename observation sheet",

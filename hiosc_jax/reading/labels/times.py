@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from hiosc_jax.errors import listed
 from hiosc_jax.reading.clocks.dates import DAY_S, NO_TIME, DateReader
 from hiosc_jax.reading.columns.names import split_unit, words_of
 from hiosc_jax.reading.columns.time_columns import COLONLESS, UNIX_RANGE_S
+from hiosc_jax.reading.labels.reshaping import PAIRED_DIARY
 from hiosc_jax.reading.labels.sheet import Sheet
 from hiosc_jax.reading.labels.spellings import NUMBER, all_match
 from hiosc_jax.reading.notes import Notes
@@ -28,6 +30,7 @@ _SAMPLE_WORDS = {"sample", "samples", "index", "idx", "row"}
 _SERIAL_DAY, _SERIAL_1970 = r"[45]\d{4}", 25569
 # An interval that passes midnight and lasts longer is more likely a slip.
 _LONGEST_NIGHT_S = 20 * 3600
+_SMALL_HOURS_S = 6 * 3600
 
 
 class Times(NamedTuple):
@@ -46,6 +49,7 @@ class Times(NamedTuple):
     written: str
     notation: str
     two_fields: bool
+    notes: tuple[str, ...] = ()
 
 
 class TimeReader:
@@ -67,6 +71,9 @@ class TimeReader:
         if is_clock or not all_match(both, NUMBER):
             start, end = (cells.map(_with_colon) for cells in (start, end))
         both = pd.concat([start, end])
+        is_wordy = both.str.contains(r"(?i)[^\W\d_]{3}") & ~both.str.contains(r"\d:\d|\d{4}")
+        for line, cell in both[is_wordy].items():
+            raise sheet.fault(line, f"{cell[:40]!r} is not a time. Correct it.")
         if all_match(both, NUMBER) and not all_match(both, COLONLESS) or not both.any():
             times = self._from_numbers(notation, all_match(both, DOTTED))
         elif notation == "stopwatch" or (
@@ -76,6 +83,8 @@ class TimeReader:
             times = Times(table, "times", notation, all_match(both, r"\d+:\d\d"))
         else:
             times = Times(self._from_dated(start, end), "dates", notation, False)
+            if sheet.kind == PAIRED_DIARY:
+                times = _after_midnight(times, sheet, start.str.fullmatch(_UNDATED).to_numpy(bool))
         coarse = times.written != "numbers" and all_match(start, r"(.*[ T])?\d+:\d\d(?![:\d]).*")
         times.table["duration"] = self._durations(times, coarse)
         times.table["duration_has_colon"] = all_match(self._cells("duration"), r"\d+:\d\d")
@@ -218,6 +227,26 @@ class TimeReader:
                 "--label_time=min if they are, and --label_time=s if not.",
             )
         return numbers * (unit_s or 1.0) / per_start_s
+
+
+def _after_midnight(times: Times, sheet: Sheet, is_undated: np.ndarray) -> Times:
+    """In a diary with a row a night, a bedtime in the small hours is on the day after its date."""
+    table, activities = times.table.copy(), sheet.column("activity").to_numpy()
+    overnight = table["end"] // DAY_S > table["start"] // DAY_S
+    is_early = is_undated & (table["start"] % DAY_S < _SMALL_HOURS_S).to_numpy()
+    is_late = is_early & np.isin(activities, activities[overnight])
+    table.loc[is_late, ["start", "end"]] += DAY_S
+    if is_late.any():
+        places = listed(sheet.cells.index[is_late], 8)
+        note = f"Times after midnight on line {places} were taken for the night after that date."
+    elif (is_early & sheet.column("activity").str.contains("(?i)sleep|bed").to_numpy(bool)).any():
+        note = (
+            "Its bedtimes are all after midnight, and were put on the date beside them. If that "
+            "is the evening's date, pass --label_offset=86400."
+        )
+    else:
+        return times
+    return times._replace(table=table, notes=(note,))
 
 
 def _with_colon(cell: str) -> str:

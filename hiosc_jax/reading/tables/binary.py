@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from hiosc_jax.reading.devices import actigraph, axivity, geneactiv
 from hiosc_jax.reading.devices.stretch import Stretch
-from hiosc_jax.reading.notes import NoSignalError, Notes
+from hiosc_jax.reading.notes import EmptyFileError, NoSignalError, Notes
 from hiosc_jax.reading.tables.decoding import file_chunks
 from hiosc_jax.reading.tables.table import Block, Table
 
@@ -25,7 +25,7 @@ def binary_table(open_file: Callable[[], IO[bytes]], name: str) -> Table:
     stretches = _stretches(open_file, name, notes)
     first = next(stretches, None)
     if first is None:
-        raise NoSignalError(f"{name} holds no samples. Download it from the device again.")
+        raise EmptyFileError(f"{name} holds no samples. Download it from the device again.")
     width, zero_ns = first.values.shape[1], first.time_ns[0] // 10**9 * 10**9
 
     def blocks() -> Iterator[Block]:
@@ -64,6 +64,11 @@ def _stretches(open_file: Callable[[], IO[bytes]], name: str, notes: Notes) -> I
                 found = _alike(maker.stretches(content, name, notes))
                 yield from _evenly_timed(found, maker.DRIFT_SAMPLES)
                 return
+    with open_file() as file:
+        if not file.read(4096).strip(b"\0"):
+            raise EmptyFileError(
+                f"{name} is empty or all zeros. Download it from the device again."
+            )
     raise NoSignalError(
         f"{name} is not a recording of ActiGraph (.gt3x, .agdc), Axivity (.cwa) or GENEActiv "
         "(.bin). Export it as CSV."

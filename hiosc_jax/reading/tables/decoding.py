@@ -15,7 +15,7 @@ from typing import IO, Any
 import numpy as np
 
 from hiosc_jax.errors import InputError
-from hiosc_jax.reading.notes import NoSignalError, Notes
+from hiosc_jax.reading.notes import EmptyFileError, NoSignalError, Notes
 
 BLOCK_BYTES = 4 << 20
 MAX_LINE_BYTES = 1 << 20
@@ -90,6 +90,8 @@ def line_blocks(
     while len(start) < 4 and (chunk := next(chunks, b"")):
         start += chunk
     chunks = itertools.chain([start.removeprefix(codecs.BOM_UTF8)], chunks)
+    if start and not start.strip(b"\0"):
+        raise EmptyFileError(f"{name} holds nothing but zeros. Download or copy it again.")
     if wide := _wide_encoding(start):
         chunks = _transcoded(chunks, wide, name)
     elif re.search(b"[\x00-\x08]", start[:8]) or len(re.findall(b"[\x01-\x08]", start[:4096])) > 8:

@@ -14,7 +14,7 @@ import pyarrow.csv as arrow_csv
 
 from hiosc_jax.errors import InputError
 from hiosc_jax.reading.devices.exports import recognise_device
-from hiosc_jax.reading.notes import NoSignalError, Notes
+from hiosc_jax.reading.notes import EmptyFileError, NoSignalError, Notes
 from hiosc_jax.reading.options import ReadOptions
 from hiosc_jax.reading.tables.decoding import count_lines, line_blocks
 from hiosc_jax.reading.tables.header import (
@@ -59,7 +59,9 @@ def text_table(
             break
     if not head.strip():
         after = f" after the {options.skip_rows} lines of --skip_rows" if options.skip_rows else ""
-        raise NoSignalError(f"{name} is empty{after}. Export it again.")
+        raise EmptyFileError(f"{name} is empty{after}. Export it again.")
+    if re.match(rb'\s*\[?\s*\{\s*"', head) and head.rstrip()[-1:] in b"]}":
+        raise NoSignalError(f"{name} is JSON, which is not read. Export the samples as CSV.")
     device = recognise_device("\n".join(lines[:120]))
     above = device.preamble_lines if device else 0
     keyed = bool(device and device.unnamed_columns)

@@ -1,7 +1,7 @@
 // Shows the input's labels over its signal, and steps from one of their borders to the next.
 
-// A border is shown with so much signal on either side of it.
-const BORDER_MARGIN_S = 15;
+// A border is shown with so much signal on either side of it, in which an offset of a minute shows.
+const BORDER_MARGIN_S = 75;
 
 const ownLabels = () => current().labels.map(([start, end, name]) => ({start, end, name}));
 const borders = data.recordings.flatMap((recording, n) =>

@@ -12,6 +12,8 @@ const SLACK_S = 1e-3;
 // of its group, or "group" with the rest of that.
 let lanes = [];
 let actions = [];
+// What has been undone since the last change, the latest last.
+let undone = [];
 let idCount = 0;
 
 const lengthOf = stretch => stretch.end - stretch.start;
@@ -77,7 +79,17 @@ const EFFECTS = {
     lane.splice(at, 1);
     insert(Object.assign(stretch, {start, end}));
   },
-  open({rows}) {
+  respell({from, name}) {
+    for (const stretch of allStretches()) if (stretch.name === from) stretch.name = name;
+  },
+  // See parseLabels. A file from this very page has its stretches, and takes the place of all work.
+  open({rows, stretches, isComplete, isDownload}) {
+    if (stretches || isDownload) {
+      startOver(isComplete ? [] : data.stretches);
+      allStretches().forEach(stretch => Object.assign(stretch, {name: null, source: null}));
+    }
+    idCount = (stretches ?? []).reduce((count, {id}) => Math.max(count, id + 1), idCount);
+    for (const stretch of stretches ?? []) insert({...stretch});
     for (const row of rows) {
       const lane = lanes[row.recording];
       const inside = lane.slice(splitAt(lane, row.start), splitAt(lane, row.end));
@@ -88,12 +100,16 @@ const EFFECTS = {
   },
 };
 
-function replay() {
+function startOver(stretches) {
   lanes = data.recordings.map(() => []);
-  data.stretches.forEach(([recording, start, end, group, name], id) =>
+  stretches.forEach(([recording, start, end, group, name], id) =>
     lanes[recording].push({id, recording, start, end, group, place: id, name, source: name && "given"}));
   lanes.forEach(lane => lane.sort((a, b) => a.start - b.start));
   idCount = data.stretches.length;
+}
+
+function replay() {
+  startOver(data.stretches);
   for (const action of actions) EFFECTS[action.effect](action);
 }
 
@@ -108,6 +124,7 @@ function store() {
 }
 
 function restore() {
+  undone = [];
   try {
     actions = JSON.parse(localStorage.getItem(STORE)) ?? [];
     replay();
@@ -118,6 +135,7 @@ function restore() {
 }
 
 function act(action) {
+  undone = action === undone.at(-1) ? undone.slice(0, -1) : [];
   actions.push(action);
   EFFECTS[action.effect](action);
 }
@@ -126,10 +144,19 @@ const plain = name => name.normalize().trim().split(/\s+/).join(" ");
 // As hiosc compares names when it reads them.
 const folded = name => name.normalize().toLowerCase().replace(/\s/g, "");
 
-// The activities so far, in the order in which they were first given.
+const isActivity = name => name && ![BACKGROUND, "unknown"].includes(name);
+
+// Every activity there has been, in the order in which they were first given.
+function namesSoFar() {
+  const given = actions.flatMap(action => action.rows ? [...action.stretches ?? [], ...action.rows] : [action]);
+  return [...new Set([...data.names, ...given.map(({name}) => name)])].filter(isActivity);
+}
+
+// Those that are in use, and the model's own.
 function knownNames() {
-  const given = actions.flatMap(action => action.rows ?? [action]).map(({name}) => name);
-  return [...new Set([...data.names, ...given])].filter(name => name && ![BACKGROUND, "unknown"].includes(name));
+  const inUse = new Set(allStretches().map(({name}) => name));
+  const isTaken = new Set([...inUse].filter(Boolean).map(folded));
+  return namesSoFar().filter(name => inUse.has(name) || (data.names.includes(name) && !isTaken.has(folded(name))));
 }
 
 // The name as the model or an earlier label spells it, which keeps one activity from becoming two.

@@ -11,7 +11,7 @@ function durationText(seconds) {
 
 // The model's activities keep their colours, and new ones take the next that are free.
 function assignColours() {
-  const added = knownNames().filter(name => !data.names.includes(name));
+  const added = namesSoFar().filter(name => !data.names.includes(name));
   const colours = added.map((name, n) => [name, data.more_colours[n % data.more_colours.length]]);
   const own = data.names.map((name, n) => [name, {colour: data.colours[n], ink: data.inks[n]}]);
   return new Map([...own, ...colours, [BACKGROUND, {colour: "#c9ced6", ink: "#1b1f27"}]]);

@@ -27,6 +27,10 @@ function showVideo() {
   $("syncing").hidden = isInStep();
   $("synced").hidden = !isInStep();
   if (isInStep()) $("offset").textContent = `The video begins at ${Math.round(video.offset * 100) / 100} s of the signal.`;
+  const wanted = isInStep() && mark?.recording === view.recording ? mark.time - video.offset : 0;
+  const isOutside = wanted < -SLACK_S || wanted > player.duration + SLACK_S;
+  $("outside").hidden = !isOutside;
+  player.style.opacity = isOutside ? 0.1 : 1;
   drawMark();
 }
 
@@ -38,13 +42,15 @@ function markMoment(time) {
 }
 
 function followVideo() {
-  if (!isInStep() || player.seeking) return;
+  // The first or last frame, where the player stops for a moment outside it, says nothing.
+  const isAtAnEnd = player.paused && (player.currentTime === 0 || player.currentTime >= player.duration);
+  if (!isInStep() || player.seeking || (isAtAnEnd && !$("outside").hidden)) return;
   mark = {recording: view.recording, time: player.currentTime + currentVideo().offset};
   const hasLeft = mark.time < view.from || mark.time > view.to;
   if (hasLeft && !player.paused && mark.time >= 0 && mark.time < current().end_s) {
     show(view.recording, mark.time, mark.time + view.to - view.from);
   }
-  drawMark();
+  showVideo();
 }
 
 function setOffset(offset) {
@@ -55,12 +61,23 @@ function setOffset(offset) {
   showVideo();
 }
 
-function openVideo(file) {
-  const key = `hiosc-video-${JSON.stringify([current().name, current().end_s, file.name, file.size])}`;
-  let offset = null;
+function storedOffset(key) {
   try {
-    offset = JSON.parse(localStorage.getItem(key));
-  } catch {}
+    return JSON.parse(localStorage.getItem(key));
+  } catch {
+    return null;
+  }
+}
+
+function openVideo(file) {
+  const keys = data.recordings.map(({name, end_s}) => `hiosc-video-${JSON.stringify([name, end_s, file.name, file.size])}`);
+  // After a reload, a video goes back to the recording that it was put in step with.
+  const home = keys.findIndex((key, n) => storedOffset(key) !== null && videos.get(n)?.key !== key);
+  if (home >= 0 && storedOffset(keys[view.recording]) === null) {
+    show(home, 0, data.recordings[home].end_s);
+    $("message").textContent = `${file.name} belongs to ${current().name}, which is now shown.`;
+  }
+  const [key, offset] = [keys[view.recording], storedOffset(keys[view.recording])];
   if (currentVideo()) URL.revokeObjectURL(currentVideo().url);
   videos.set(view.recording, {url: URL.createObjectURL(file), key, offset});
   markMoment(mark?.recording === view.recording ? mark.time : view.from);
@@ -88,6 +105,7 @@ function startVideo() {
   $("unsync").onclick = () => setOffset(null);
   player.onerror = () => $("message").textContent = "This browser cannot play that video. Convert it to MP4 (H.264) or WebM.";
   player.onseeked = followVideo;
+  player.ondurationchange = showVideo;
   player.onplay = function everyFrame() {
     followVideo();
     if (!player.paused) requestAnimationFrame(everyFrame);

@@ -20,7 +20,7 @@ function timeText(seconds, recording = current(), withDay = recording.end_s > 86
   const text = new Date(((recording.origin ?? 0) + seconds + changed) * 1000 + 0.5).toISOString();
   const clock = text.slice(11, 19) + (view.to - view.from < 10 ? text.slice(19, 21) : "");
   if ("origin" in recording) return withDay ? `${text.slice(5, 10)} ${clock}` : clock;
-  if (withDay) return `day ${Math.floor(seconds / 86400) + 1} ${clock}`;
+  if (withDay) return `${Math.floor(seconds / 3600 + 1e-6)}${clock.slice(2)}`;
   return clock.replace(recording.end_s < 3600 ? /^00:0?/ : /^0/, "");
 }
 

@@ -4,6 +4,10 @@
 const NUDGE_S = 0.5;
 // How near a boundary a drag must begin, in pixels.
 const GRIP = 7;
+// A pointer that moves less than this, in pixels, has only clicked.
+const LEAST_DRAG = 4;
+// A press of Delete this soon after one that erased a letter is meant for the name too.
+const ERASING_MS = 1000;
 
 // A stretch; or a draft of one, which has no id and is in no lane.
 let chosen = null;
@@ -12,6 +16,7 @@ let namesGroup = false;
 let colours = new Map();
 // The labels as they were when they were last safe: stored by the browser, or downloaded.
 let safeCsv = null;
+let erasedAt = -Infinity;
 
 const say = text => $("message").textContent = text;
 const isGrouped = () => (chosen?.group ?? null) !== null;
@@ -64,10 +69,24 @@ function describeChosen() {
 function refresh() {
   colours = assignColours();
   $("editor").hidden = !chosen;
-  $("undo").disabled = !actions.length;
+  $("undo").disabled = !actions.length && !chosen?.isInTheMaking;
+  $("redo").disabled = !undone.length;
   if (chosen) describeChosen();
   showProgress(colours);
   draw();
+}
+
+function bringIntoView(stretch) {
+  const margin = Math.max(lengthOf(stretch) / 3, 6);
+  show(stretch.recording, stretch.start - margin, stretch.end + margin);
+}
+
+// Nothing is changed unseen: a chosen stretch that is out of sight is only shown again.
+function isInSight() {
+  if (chosen.recording === view.recording && isInView(chosen)) return true;
+  bringIntoView(chosen);
+  say("The chosen stretch was out of sight, so nothing was changed. Here it is.");
+  return false;
 }
 
 function choose(stretch, {move = true, focus = true, asGroup = stretch.name === null} = {}) {
@@ -76,8 +95,7 @@ function choose(stretch, {move = true, focus = true, asGroup = stretch.name === 
   $("name").value = "";
   showCompletions();
   say("");
-  const margin = Math.max(lengthOf(stretch) / 3, 6);
-  if (move) show(stretch.recording, stretch.start - margin, stretch.end + margin);
+  if (move) bringIntoView(stretch);
   markMoment(stretch.start);
   refresh();
   if (focus) $("name").focus({preventScroll: true});
@@ -141,7 +159,19 @@ function commit(action) {
   save();
 }
 
+// Typing a stretch's own name with other spaces or capitals corrects that name everywhere.
+function respelt(typed) {
+  const [from, name] = [chosen.name, plain(typed)];
+  const isFixed = from === BACKGROUND || (data.has_model && data.names.includes(from));
+  if (!from || isFixed || name === from || folded(name) !== folded(from)) return false;
+  commit({effect: "respell", from, name});
+  choose(chosen, {move: false});
+  say(`${from} is now spelt ${name}.`);
+  return true;
+}
+
 function nameChosen(wholeGroup, typed = $("name").value) {
+  if (!isInSight() || respelt(typed)) return;
   const name = spelt(typed.trim() || suggestion());
   const other = namedStretches().find(stretch => stretch !== chosen);
   const refusal = nameObjection(name) || objection(chosen, other);
@@ -156,7 +186,7 @@ function nameChosen(wholeGroup, typed = $("name").value) {
 }
 
 function takeOut() {
-  if (chosen?.id === undefined) return;
+  if (chosen?.id === undefined || !isInSight()) return;
   const members = isGrouped() ? membersOf(chosen.group) : [chosen];
   const next = members[(members.indexOf(chosen) + 1) % members.length];
   commit({effect: "takeOut", id: chosen.id});
@@ -164,19 +194,42 @@ function takeOut() {
   say("That stretch is now by itself, and has no name.");
 }
 
+// Why a stretch may not be moved there. It may take in one neighbour, as when two are merged.
+function moveObjection(start, end) {
+  if (!(start < chosen.end && chosen.start < end)) return "The stretch must keep some of its time.";
+  const lost = lanes[chosen.recording].filter(one => one !== chosen && start <= one.start && one.end <= end);
+  if (lost.length < 2) return objection({start, end});
+  return `That would wipe out ${lost.length} other stretches. To name all of that time, make a stretch of your own.`;
+}
+
 function setBounds(start, end) {
   if (!chosen) return;
   [start, end] = [milliseconds(Math.max(start, 0)), milliseconds(Math.min(end, data.recordings[chosen.recording].end_s))];
-  const refusal = start < chosen.end && chosen.start < end ? objection({start, end}) : "The stretch must keep some of its time.";
-  if (chosen.id === undefined && end > start) Object.assign(chosen, {start, end});
-  else if (refusal) say(refusal);
-  else commit({effect: "move", id: chosen.id, start, end});
+  if (chosen.id === undefined && end > start) {
+    Object.assign(chosen, {start, end, isInTheMaking: true});
+    const named = lanes[chosen.recording].filter(one => one.name !== null && one.start < end && start < one.end);
+    say(named.length ? `Naming this would replace the name of ${named.length} of the stretches.` : "");
+    if (start < view.from || end > view.to || chosen.recording !== view.recording) bringIntoView(chosen);
+  } else if (isInSight()) {
+    const refusal = moveObjection(start, end);
+    say(refusal);
+    if (!refusal) commit({effect: "move", id: chosen.id, start, end});
+    if (!refusal && data.trains && (start < view.from || end > view.to)) bringIntoView(chosen);
+  }
   refresh();
 }
 
 function undo() {
+  if (chosen?.isInTheMaking) {
+    const before = lanes[chosen.recording][placeAfter(lanes[chosen.recording], chosen.start)] ?? allStretches()[0];
+    if (before) choose(before, {move: !isInView(before)});
+    else chosen = null;
+    refresh();
+    return say("The stretch in the making was dropped.");
+  }
   const action = actions.pop();
   if (!action) return;
+  undone.push(action);
   const keptId = chosen?.id;
   replay();
   save();
@@ -188,6 +241,21 @@ function undo() {
   say("Undone.");
 }
 
+function redo() {
+  const action = undone.at(-1);
+  if (!action) return;
+  act(action);
+  save();
+  const lane = action.at ? lanes[action.at.recording] : [];
+  const stretch = stretchWith(action.at?.id) ?? lane[placeAfter(lane, action.at?.start)] ?? allStretches()[0];
+  if (stretch) choose(stretch);
+  refresh();
+  say("Done again.");
+}
+
+// The second click of a double click would fall on the next question.
+const once = action => event => event.detail > 1 || action();
+
 function completions() {
   const typed = folded($("name").value);
   const fits = knownNames().filter(name => folded(name).includes(typed));
@@ -196,7 +264,7 @@ function completions() {
 
 function showCompletions() {
   $("names").replaceChildren(...completions().slice(0, 30).map(name =>
-    element("button", {type: "button", tabIndex: -1, textContent: name, onclick: () => nameChosen(namesGroup, name)})));
+    element("button", {type: "button", tabIndex: -1, textContent: name, onclick: once(() => nameChosen(namesGroup, name))})));
   $("names").classList.toggle("completing", $("name").value !== "");
 }
 
@@ -208,12 +276,11 @@ function download() {
 
 async function openLabels(file) {
   try {
-    const rows = parseLabels(await file.text());
-    commit({effect: "open", rows});
+    commit({effect: "open", ...parseLabels(await file.text())});
     chosen = null;
     refresh();
     if (data.trains) askNext();
-    say(`Opened ${rows.length} labels from ${file.name}.`);
+    say(`Opened ${file.name}: ${namedStretches().length} stretches have a name. Undo brings back what was here.`);
   } catch (error) {
     say(`Cannot open ${file.name}. ${error.message}`);
   }
@@ -224,9 +291,9 @@ function watchBand(band) {
   const timeAt = ({clientX}) => view.from + (view.to - view.from) * (clientX - band.getBoundingClientRect().left) / band.clientWidth;
   const sideAt = event => chosen?.recording === view.recording
     && ["start", "end"].find(side => Math.abs(chosen[side] - timeAt(event)) < GRIP * (view.to - view.from) / band.clientWidth);
-  let dragged = null;
+  let [dragged, pressedAt] = [null, 0];
   band.onpointerdown = event => {
-    dragged = sideAt(event);
+    [dragged, pressedAt] = [sideAt(event), event.clientX];
     if (dragged) band.setPointerCapture(event.pointerId);
   };
   band.onpointermove = event => {
@@ -235,7 +302,7 @@ function watchBand(band) {
   };
   band.onpointerup = event => {
     const bounds = {start: chosen?.start, end: chosen?.end, [dragged]: timeAt(event)};
-    if (dragged) setBounds(bounds.start, bounds.end);
+    if (dragged && Math.abs(event.clientX - pressedAt) >= LEAST_DRAG) setBounds(bounds.start, bounds.end);
     else chooseAt(timeAt(event), band.id === "predicted", false);
     dragged = null;
     $("name").focus({preventScroll: true});
@@ -256,17 +323,19 @@ const BUTTONS = {
   "take-out": takeOut,
   "new-stretch": () => {
     const margin = (view.to - view.from) / 4;
-    chooseDraft({start: tenths(view.from + margin), end: tenths(view.to - margin), title: "A stretch of your own"}, false);
+    chooseDraft({start: tenths(view.from + margin), end: tenths(view.to - margin), title: "A stretch of your own", isInTheMaking: true}, false);
   },
   "trim": () => chosen.recording === view.recording && setBounds(Math.max(chosen.start, view.from), Math.min(chosen.end, view.to)),
   "undo": undo,
+  "redo": redo,
   "download": download,
   "open-labels": () => $("label-file").click(),
 };
 
-// These act while the field for the name is empty.
+// These act while the field for the name is empty. A name may begin with any letter or sign, so
+// those take Alt, and go by their place on the keyboard.
 const KEYS = {
-  "0": () => data.for_everyone && BUTTONS.background(),
+  "Alt Digit0": () => data.for_everyone && BUTTONS.background(),
   "ArrowLeft": BUTTONS["previous-member"],
   "ArrowRight": BUTTONS["next-member"],
   "Shift ArrowLeft": BUTTONS["previous-in-time"],
@@ -277,18 +346,27 @@ const KEYS = {
   "Shift ArrowDown": () => zoom(2),
   "PageUp": () => zoom(1, -0.5),
   "PageDown": () => zoom(1, 0.5),
-  "[": () => setBounds(chosen.start - NUDGE_S, chosen.end),
-  "]": () => setBounds(chosen.start + NUDGE_S, chosen.end),
-  "{": () => setBounds(chosen.start, chosen.end - NUDGE_S),
-  "}": () => setBounds(chosen.start, chosen.end + NUDGE_S),
-  "/": BUTTONS["new-stretch"],
-  "?": () => data.trains && askLater(),
+  "Alt BracketLeft": () => setBounds(chosen.start - NUDGE_S, chosen.end),
+  "Alt BracketRight": () => setBounds(chosen.start + NUDGE_S, chosen.end),
+  "Alt Shift BracketLeft": () => setBounds(chosen.start, chosen.end - NUDGE_S),
+  "Alt Shift BracketRight": () => setBounds(chosen.start, chosen.end + NUDGE_S),
+  "Alt Slash": BUTTONS["new-stretch"],
+  "Alt Shift Slash": () => data.trains && askLater(),
   "Delete": takeOut,
   " ": togglePlaying,
 };
 
 // A study's page shows a few examples of each candidate, whose bounds mean nothing to its command.
-if (data.for_everyone && !data.trains) for (const key of ["[", "]", "{", "}", "/", "Delete"]) delete KEYS[key];
+if (data.for_everyone && !data.trains) {
+  for (const key of Object.keys(KEYS)) if (/Bracket|Slash|Delete/.test(key)) delete KEYS[key];
+  for (const id of ["start", "end", "trim", "take-out", "new-stretch"]) $(id).disabled = true;
+}
+
+function keyName({key, code, altKey, ctrlKey, shiftKey}) {
+  const shift = shiftKey ? "Shift " : "";
+  if (altKey) return ctrlKey ? "" : `Alt ${shift}${code}`;
+  return key.length > 1 ? shift + key : key;
+}
 
 function onKey(event) {
   const {key, target, shiftKey} = event;
@@ -297,19 +375,29 @@ function onKey(event) {
   const completion = isInName && !isEmpty && completions()[0];
   let action = null;
   if (event.isComposing) return;
+  const isErasing = ["Delete", "Backspace"].includes(key) && (!isEmpty || event.timeStamp - erasedAt < ERASING_MS);
+  erasedAt = isErasing ? event.timeStamp : -Infinity;
+  const isFree = isInName ? isEmpty : !target.matches("input");
+  if (isErasing) return;
   if (isCommand && key === "s") action = download;
-  else if (isCommand && key === "z" && (isInName ? isEmpty : !target.matches("input"))) action = undo;
+  else if (isCommand && isFree && key.toLowerCase() === "z") action = shiftKey ? redo : undo;
+  else if (isCommand && isFree && key === "y") action = redo;
   else if (isInName && key === "Enter") action = () => nameChosen(namesGroup && !shiftKey);
   else if (key === "Escape") action = () => Object.assign($("name"), {value: ""}).focus();
   else if (key === "Tab" && !shiftKey && completion && completion !== $("name").value) action = () => $("name").value = completion;
-  else if (!isCommand && chosen && (isInName ? isEmpty : target === document.body)) action = KEYS[shiftKey && key.length > 1 ? `Shift ${key}` : key];
+  else if (!isCommand && chosen && (isInName ? isEmpty : target === document.body)) action = KEYS[keyName(event)];
   if (!action) return;
   event.preventDefault();
+  // A key that is held down would go on to name or take out stretches that nobody has seen.
+  if (event.repeat && /^(Enter|Delete|Digit0)$/.test(event.altKey ? event.code : key)) return;
   action();
   showCompletions();
 }
 
-for (const [id, action] of Object.entries(BUTTONS)) $(id).onclick = action;
+const CHANGING = ["label", "label-all", "background", "take-out", "later-question"];
+for (const [id, action] of Object.entries(BUTTONS)) $(id).onclick = CHANGING.includes(id) ? once(action) : action;
+// After a click, the keys go on working. Somebody who tabs from button to button keeps their place.
+$("workbench").addEventListener("click", ({target, detail}) => detail && target.closest("button") && $("name").focus({preventScroll: true}));
 // In a report, the keys go on scrolling the page unless the workbench is in use.
 (data.trains ? document.body : $("workbench")).addEventListener("keydown", onKey);
 $("name").oninput = showCompletions;
@@ -321,6 +409,17 @@ $("label-file").onchange = async ({target}) => {
 };
 $("previous-group").disabled = $("next-group").disabled = !data.groups.length;
 [$("predicted"), $("labelled")].forEach(watchBand);
+// A click on a band of the static timeline opens that time here.
+for (const span of document.querySelectorAll("[data-recording-name]")) {
+  span.onclick = ({target}) => {
+    const times = (target.closest("[data-times]") ?? span).dataset.times;
+    const recording = data.recordings.findIndex(({name}) => name === span.dataset.recordingName);
+    if (!times || recording < 0) return;
+    const [start, end] = times.split(" ").map(Number);
+    bringIntoView({recording, start, end});
+    $("workbench").scrollIntoView();
+  };
+}
 addEventListener("beforeunload", event => safeCsv !== null && safeCsv !== labelsCsv() && event.preventDefault());
 // The same page in another tab has made a change.
 addEventListener("storage", ({key}) => {
