@@ -43,8 +43,6 @@ plugins:
 
 markdown_extensions:
   - pymdownx.highlight
-  - pymdownx.snippets:
-      check_paths: true
   - pymdownx.superfences
   - toc:
       permalink: true

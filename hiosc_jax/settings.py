@@ -8,8 +8,7 @@ from ml_collections import ConfigDict
 from hiosc_jax.errors import InputError
 
 # Older models and sweeps take a setting that they lack from here, so its value must never change.
-# The manual shows the lines between the two marks.
-# --8<-- [start:settings]
+# `docs/settings.md` has a copy, which a test keeps equal.
 BASE: dict[str, Any] = {
     "name": "custom",
     "window_s": 10.0,  # 0 follows the durations of the labelled bouts.
@@ -104,7 +103,6 @@ BASE: dict[str, Any] = {
         "members_per_device": 0,  # 0 is one on a CPU, else as many as fit in memory.
     },
 }
-# --8<-- [end:settings]
 
 # The exceptions: what was stored before these settings existed did without them.
 BEFORE_WEAR_SETTINGS = {"non_wear_min": 0.0, "calibrate_gravity": False}

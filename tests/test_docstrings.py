@@ -31,3 +31,9 @@ def test_the_reference_lists_every_public_name():
         public = {name: getattr(package, name) for name in package.__all__}
         assert not [name for name, x in public.items() if callable(x) and x not in listed]
     assert len(listed) > 100
+
+
+def test_the_manual_lists_the_settings_as_the_source_has_them():
+    page = (Path(__file__).parents[1] / "docs/settings.md").read_text(encoding="utf-8")
+    [shown] = re.findall(r"(?s)```python\n(.*?)```", page)
+    assert f"BASE: dict[str, Any] = {shown}" in (PACKAGE / "settings.py").read_text("utf-8")
