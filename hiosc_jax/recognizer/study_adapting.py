@@ -192,7 +192,8 @@ def adapted_to_study(model: _Model, sample: StudySample, progress: bool) -> tupl
         return observed, find_recurrences(roster, wearers, spread, model.revision(Shift))
 
     observed, recurrences = compare(model, roster)
-    if moved := moved_classes(roster, _joined(observed).moments, spread, recurrences.members):
+    moments, on_other_device = _joined(observed).moments, model.revision(Shift) is not None
+    if moved := moved_classes(roster, moments, spread, recurrences.members, on_other_device):
         model, roster = _following(model, roster, _joined(observed), moved)
         observed, recurrences = compare(model, roster)
     recurring = _recurring(model, recurrences, observed, sample)

@@ -22,6 +22,8 @@ from hiosc_jax.timeline.revision import Features, Revision, Stored
 _MOVED_BY, _MOVED_SHARE, _FEWEST_EXCERPTS = 1.0, 0.6, 10
 # It has also moved if candidates would take this share of it. Up to three may well have twins.
 _TAKEN_SHARE, _FEWEST_TAKEN = 0.4, 4
+# Another device's noise and filter show only in the quieter activities, so fewer of them will do.
+_OTHER_DEVICE_SHARE = 1 / 3
 _ROUNDS = 6
 # A class with few excerpts moves as the whole study does, as if it had so many more that did.
 _PRIOR_EXCERPTS = 20
@@ -96,7 +98,11 @@ def _medians(scores: np.ndarray, labels: np.ndarray, num_classes: int) -> np.nda
 
 
 def moved_classes(
-    roster: Roster, wearers: Excerpts, spread: float, novel: Sequence[np.ndarray]
+    roster: Roster,
+    wearers: Excerpts,
+    spread: float,
+    novel: Sequence[np.ndarray],
+    on_other_device: bool = False,
 ) -> tuple[int, int] | None:
     """How many of how many classes have moved; None if too few did for the study to have.
 
@@ -109,8 +115,12 @@ def moved_classes(
     done = np.array([len(one) >= _FEWEST_EXCERPTS and len(set(one)) > 1 for one in owners])
     in_candidates = np.bincount(closest[np.concatenate([np.empty(0, int), *novel])], None, count)
     is_taken = in_candidates > _TAKEN_SHARE * np.bincount(closest, None, count)
-    for has_moved, fewest in ((rises > _MOVED_BY * spread, 2), (is_taken, _FEWEST_TAKEN)):
-        if (moved := int(has_moved[done].sum())) >= max(_MOVED_SHARE * done.sum(), fewest):
+    signs = (
+        (rises > _MOVED_BY * spread, _MOVED_SHARE, 2),
+        (is_taken, _OTHER_DEVICE_SHARE if on_other_device else _MOVED_SHARE, _FEWEST_TAKEN),
+    )
+    for has_moved, share, fewest in signs:
+        if (moved := int(has_moved[done].sum())) >= max(share * done.sum(), fewest):
             return moved, int(done.sum())
     return None
 
