@@ -107,6 +107,7 @@ def test_a_name_downloads_once_and_loads_no_tensorflow(site, tmp_path):
         list(read_dataset("pamap2"))
 
 
+@pytest.mark.slow
 def test_without_a_network_the_message_says_what_to_do(site, monkeypatch):
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))

@@ -29,6 +29,7 @@ COUNTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "archive", "subjects", "classes", "rate_hz", "resting", "moving"),
     [

@@ -25,7 +25,7 @@ GRID = {"scorer": ["kmeans:levels", "knn:rich"]}
 
 
 def noise(recording):
-    values = np.random.default_rng(0).normal(0, 5, recording.values.shape)
+    values = np.random.default_rng(DATA.index(recording)).normal(0, 5, recording.values.shape)
     return dataclasses.replace(recording, values=values)
 
 

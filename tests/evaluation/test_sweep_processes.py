@@ -53,6 +53,7 @@ def test_on_four_devices_and_more_runs_compile_nothing_more(alone, tmp_path):
     assert_equals_alone(tmp_path / "vmapped", alone)
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes_within_a_run(alone, tmp_path, caplog, monkeypatch):
     finish(start("support.sweep_process", "killed_in_the_second_run", tmp_path), -signal.SIGKILL)
     assert len(load_evaluation(tmp_path).records) == 1

@@ -134,7 +134,7 @@ def test_a_stream_decides_with_the_windows_last_sample_and_forgets():
         80,
         100,
     ]
-    assert len(stream._chain._cutter._values) <= 50
+    assert len(stream._chain._cutting[0]._values) <= 50
 
 
 def test_a_network_that_has_not_fitted_draws_a_warning(caplog):

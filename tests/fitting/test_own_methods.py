@@ -205,6 +205,7 @@ def get_config():
 """
 
 
+@pytest.mark.slow
 def test_a_recipe_imports_the_file_beside_it_and_a_sweep_notices_an_edit(tmp_path, capsys):
     shutil.copy(own.__file__, tmp_path / "parts.py")
     (tmp_path / "mine.py").write_text(RECIPE)

@@ -150,6 +150,7 @@ def test_an_unusable_part_is_explained(parts, message):
         hiosc.fit(toy.study(), CONFIG, progress=False, **parts)
 
 
+@pytest.mark.slow
 def test_a_sweep_over_modules_as_time_ensembles_resumes_and_notices_a_change(tmp_path):
     def swept(scorer):
         options = {"overrides": {"members.windows_s": (2, 1)}, "unknown": "sit", "progress": False}
@@ -163,6 +164,7 @@ def test_a_sweep_over_modules_as_time_ensembles_resumes_and_notices_a_change(tmp
         swept(LocalOutlierFactor(3, novelty=True))
 
 
+@pytest.mark.slow
 def test_worker_processes_take_a_module_that_they_cannot_import():
     class Local(nn.Module):
         @nn.compact

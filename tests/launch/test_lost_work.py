@@ -116,6 +116,7 @@ def test_ctrl_c_ends_a_stream_and_keeps_its_report(tmp_path):
     assert (tmp_path / "live/report.html").is_file()
 
 
+@pytest.mark.slow
 def test_a_disk_that_takes_no_more_gives_a_few_lines(tmp_path):
     """A limit on the size of files stands in for a full disk."""
     toy.table(toy.study()).to_parquet(tmp_path / "study.parquet")

@@ -252,7 +252,8 @@ def test_a_file_and_its_export_are_one_recording(tmp_path, table, name):
     [
         ("a.cwa", b"MD\xfc\x03" + bytes(2000), "no samples"),
         ("a.bin", b"Device Identity\nSubject Code:Anna\n", "lacks the calibration"),
-        ("a.bin", bytes(99), "not a recording of"),
+        ("a.bin", bytes(99), "empty or all zeros"),
+        ("a.bin", bytes(range(99)), "not a recording of"),
         ("a.gt3x", b"PK\5\6" + bytes(18), "older format"),
     ],
 )

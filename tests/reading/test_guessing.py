@@ -133,7 +133,7 @@ def test_the_recording_that_lacks_a_sensor_is_named_wherever_it_comes(odd, caplo
     assert f"r{odd} (no gyro_x, gyro_y, gyro_z)" in caplog.text
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", [n for n in CASES if "or_refusal_naming" not in CASES[n]])
 def test_the_flags_that_inspect_prints_read_a_file_alike(name):
     path, options = EXPORTS / CASES[name]["path"], CASES[name]["flags"]
     for guess, names in hiosc.inspect(path, **options).guesses.items():

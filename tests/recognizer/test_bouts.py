@@ -45,7 +45,7 @@ def test_every_moment_with_data_has_its_activity_and_date():
 @settings(max_examples=4)
 @given(borders=st.lists(st.integers(0, len(DAY.time_s)), max_size=20))
 def test_a_stream_gives_the_same_bouts(borders):
-    stream = toy.features_model().stream(bouts=True)
+    stream = toy.features_model().stream(bouts=True, subject=DAY.subject)
     parts = [stream.push(chunk) for chunk in np.split(DAY.values, sorted(borders))]
     streamed = pd.concat([p for p in [*parts, stream.finish()] if len(p)], ignore_index=True)
     stored = toy.features_model().predict_bouts(DAY).assign(recording="stream")

@@ -62,6 +62,7 @@ def signals(draw):
 def test_every_route_gives_the_same_answer(signal, tmp_path_factory):
     (day, borders), model = signal, toy.features_model()
     table = pd.DataFrame(day.values, columns=day.channels).assign(time=day.time_s, recording="day")
+    table["subject"] = day.subject
     table.to_csv(path := tmp_path_factory.mktemp("routes") / "day.csv", index=False)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("hiosc_jax.recognizer.conditioning._BLOCK_STEPS", 50)

@@ -38,12 +38,18 @@ def test_every_released_format_still_gives_its_timeline(version):
     pd.testing.assert_frame_equal(timeline, expected, check_dtype=False, atol=0.02, rtol=1e-3)
 
 
+def assert_begins_with(found, expected, atol):
+    """Later releases add columns, but only at the end."""
+    found = found.iloc[:, : expected.shape[1]]
+    pd.testing.assert_frame_equal(found, expected, check_dtype=False, atol=atol, rtol=1e-3)
+
+
 def test_the_second_format_still_gives_its_bouts_and_adapts_further():
     folder = FIXTURES / "model_v2"
     model, expected = hiosc.load(folder / "model"), pd.read_csv(folder / "bouts.csv")
     bouts = model.predict_bouts(folder / "input.csv")
     assert (bouts.pop("unknown_kind") == np.where(bouts["activity"] == "unknown", "new", "")).all()
-    pd.testing.assert_frame_equal(bouts, expected, check_dtype=False, atol=0.02, rtol=1e-3)
+    assert_begins_with(bouts, expected, atol=0.02)
     assert "run (30 s)" in repr(model.adapt(toy.recording("run", 10)))
 
 
@@ -52,7 +58,7 @@ def test_later_formats_still_give_their_bouts_with_their_kinds(version):
     folder = FIXTURES / f"model_v{version}"
     bouts = hiosc.load(folder / "model").predict_bouts(folder / "input.csv")
     expected = pd.read_csv(folder / "bouts.csv", keep_default_na=False)
-    pd.testing.assert_frame_equal(bouts, expected, check_dtype=False, atol=0.02, rtol=1e-3)
+    assert_begins_with(bouts, expected, atol=0.02)
     assert set(expected["unknown_kind"]) == {"", "background", "new"}
 
 
@@ -67,7 +73,7 @@ def test_a_whole_default_of_the_third_format_gives_its_answers(name, prefix, tmp
             found = answer(folder / "input.csv")
             expected = pd.read_csv(folder / f"{prefix}{file}.csv")
             expected = expected.fillna(dict.fromkeys(found.select_dtypes(exclude="number"), ""))
-            pd.testing.assert_frame_equal(found, expected, check_dtype=False, atol=2e-3, rtol=1e-3)
+            assert_begins_with(found, expected, atol=2e-3)
 
 
 def edit_manifest(folder, **changes):

@@ -34,6 +34,7 @@ def test_a_stream_gives_the_same_bouts(borders):
     pd.testing.assert_frame_equal(streamed, stored, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_stream_keeps_to_its_delay():
     stream, delays = workouts.model().stream(bouts=True), []
     for stop in range(10, 1200, 10):

@@ -27,7 +27,7 @@ def folder(tmp_path_factory):
 
 def test_labels_stay_text_everywhere(folder):
     page = (folder / "report.html").read_text("utf-8")
-    assert not re.search(r"<b>bold|<script|href=|src=\"(?!data:)", page)
+    assert not re.search(r"<b>bold|<script|href=(?!\"#)|src=\"(?!data:)", page)
     assert all(label in html.unescape(page) for label in LABELS)
     images = re.findall(r"svg\+xml;base64,([^\"]+)", page)
     texts = [set(ElementTree.fromstring(base64.b64decode(image)).itertext()) for image in images]

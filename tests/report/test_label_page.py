@@ -117,6 +117,7 @@ def test_names_from_the_keyboard_end_in_a_model(data, tmp_path, caplog):
     assert set(model.predict(toy.recording("run", 10))["closest"]) == {RUN}
 
 
+@pytest.mark.slow
 def test_a_video_plays_in_step_and_a_stretch_of_ones_own_gets_a_name(data, tmp_path):
     write_labelling(data, tmp_path, 4)
     with opened(tmp_path / "label.html") as page:

@@ -37,7 +37,8 @@ def test_the_files_agree_with_a_hand_count(tmp_path):
     )
     assert summary["activity_seconds"] == pytest.approx({"run": 50, "sit": 40, "walk": 85 / 3})
     assert summary["unknown_share"] == pytest.approx(185 / 3 / 180)
-    assert summary["against_labels"] == {
+    by_hand = {
+        "accuracy": pytest.approx(1 - 5 / 3 / 180),
         "known_seconds": 120,
         "known_windows": 21,
         "named_correctly": pytest.approx(355 / 360),
@@ -51,6 +52,7 @@ def test_the_files_agree_with_a_hand_count(tmp_path):
         "background_seconds": 0.0,
         "new_flagged": 1,
     }
+    assert {key: summary["against_labels"][key] for key in by_hand} == by_hand
     assert (tmp_path / "candidates.csv").read_text("utf-8").splitlines() == [
         "recording,start,end,activity,resembles",
         "monday,40.0,101.666667,candidate 1,sit|walk",
@@ -92,7 +94,7 @@ def test_a_second_run_leaves_nothing_of_the_first(tmp_path):
     assert (summary["false_alarm_rate"], summary["windows"]["unknown"]) == (0.001, 0)
     assert pd.read_csv(tmp_path / "candidates.csv").empty
     names = {path.name for path in tmp_path.iterdir()}
-    tables = {"bouts.csv", "timeline.csv", "candidates.csv"}
+    tables = {"bouts.csv", "timeline.csv", "candidates.csv", "people.csv", "agreement.csv"}
     assert names == {"model", *tables, "summary.json", "report.html"}
 
 

@@ -10,6 +10,7 @@ from hiosc_jax.scoring import make_scorer
 from hiosc_jax.scoring.baselines import hhar_net, rocket
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "features", "library"),
     [("xgboost", "boyer", "xgboost"), ("hhar_net", "boyer", "sklearn"), ("rocket", "raw", "aeon")],

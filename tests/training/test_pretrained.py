@@ -99,6 +99,7 @@ def test_moving_windows_are_drawn_more():
     assert run / walk == pytest.approx(3, rel=0.15)
 
 
+@pytest.mark.slow
 def test_pretraining_needs_no_labels_and_a_frozen_encoder_stays_as_it_is(tmp_path):
     labelled = [recording.select(ACC) for recording in toy.study()]
     unlabelled = [dataclasses.replace(r, labels=None, activities=()) for r in labelled]
