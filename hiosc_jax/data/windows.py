@@ -19,6 +19,8 @@ MIN_SAMPLES = 8
 _SLACK_S = 1e-4
 # Windows are cut for so many steps at a time, which bounds the memory.
 _BLOCK_STEPS = 384
+# A gap has empty windows for so long, and then none, so that a stray date costs next to nothing.
+_LISTED_GAP_S = 86_400
 # An accelerometer that varies by less than this, in m/s^2, is lying still.
 _STILL_RANGE = 1.0
 # A window has this many moments, but they are no briefer than any boundary needs.
@@ -143,6 +145,7 @@ class WindowCutter:
         self._stretches = StretchFinder(self._hole_s)
         self._extra: list[tuple[float, float, bool]] = []  # Start, end and whether it is listed.
         self._clips: list[tuple[float, float]] = []
+        self._skipped: set[tuple[int, int]] = set()  # Ranges of the windows' numbers.
         sensors = sensors_of(channels)
         self._vectors = [sensor for sensor in sensors if len(sensor.columns) > 1]
         self._accelerations = [c for s in sensors if s.kind.endswith("acc") for c in s.columns]
@@ -177,6 +180,7 @@ class WindowCutter:
             for stretch in closed:
                 self._add_stretch(*stretch)
         now_s = piece.time_s[-1] if next_time_s is None else next_time_s
+        self._skip_long_gaps(np.append(self._time_s[-len(piece.time_s) - 1 :], now_s))
         yield from self._cut_until(now_s + _SLACK_S - self._spec.wait_s)
 
     def finish(self) -> Iterator[Windows]:
@@ -189,6 +193,12 @@ class WindowCutter:
         for stretch in self._stretches.finish():
             self._add_stretch(*stretch, only_row=latest_s < 0)
         yield from self._cut_until(latest_s, last=True)
+
+    def _skip_long_gaps(self, time_s: np.ndarray) -> None:
+        apart_s = self._spec.step_s / self._density
+        for row in np.flatnonzero(np.diff(time_s) > _LISTED_GAP_S):
+            from_s, to_s = time_s[row] + _LISTED_GAP_S, time_s[row + 1] - 2 * self._spec.wait_s
+            self._skipped.add((int(from_s / apart_s), int(to_s / apart_s)))
 
     def _add_flush(self, start_s: float) -> None:
         """A window at one end of a stretch, unless one starts there anyway."""
@@ -218,8 +228,13 @@ class WindowCutter:
             most = _BLOCK_STEPS * self._density
             numbers = np.arange(self._next_window, min(stop, self._next_window + most))
             self._next_window += len(numbers)
+            for first, resume in self._skipped:
+                numbers = numbers[(numbers < first) | (numbers >= resume)]
+                if first <= self._next_window < resume:
+                    self._next_window = resume
             done = self._next_window >= stop
-            due_s = (np.inf if last else latest_s) if done else self._start_of(numbers)[-1]
+            reached_s = float(self._start_of(self._next_window - 1))
+            due_s = (np.inf if last else latest_s) if done else reached_s
             spans = self._spans(numbers, due_s)
             # Only a hole shows that a stretch has ended, and so that it has a last window.
             if len(spans) or (self._dense and (len(numbers) or last)):

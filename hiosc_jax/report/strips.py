@@ -101,7 +101,8 @@ def _stretches(
 ) -> list[tuple[float, float, str, float, float]]:
     """`start, end, activity, share, above`: the spans, or each slice's shares if they are fewer."""
     if len(spans) < len(edges):
-        return [(*span, 1.0, 0.0) for span in spans[["start", "end", "activity"]].to_numpy()]
+        rows = spans[["start", "end", "activity"]].to_numpy()
+        return [(start, end, name, 1.0, 0.0) for start, end, name in rows]
     # What is drawn quietly goes on top, so that the activities stand on the band's floor.
     names = sorted(set(spans["activity"]), key=lambda name: (name in _TITLES, name))
     shares = np.array([_shares(spans[spans["activity"] == name], edges) for name in names])

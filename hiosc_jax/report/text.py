@@ -116,5 +116,6 @@ def unreadable_text(summary: dict[str, Any]) -> str:
     """Names the files that gave no result."""
     failures = summary["unreadable"]
     lines = [f"{counted(len(failures), 'input')} could not be labelled; the rest was."]
-    lines += [f"  {failure['file']}: {failure['reason']}" for failure in failures]
+    for file, reason in ((failure["file"], failure["reason"]) for failure in failures):
+        lines.append(f"  {reason}" if reason.startswith(file) else f"  {file}: {reason}")
     return "\n".join(lines)

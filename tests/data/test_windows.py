@@ -123,3 +123,14 @@ def test_windows_on_disk_equal_those_in_memory(monkeypatch):
 def test_recordings_must_run_forward():
     with pytest.raises(InputError, match="strictly increasing"):
         Recording("r", [0, 1, 1], np.zeros((3, 1)), ("pressure",))
+
+
+@pytest.mark.parametrize("border", [0, 150, 200, 201])
+def test_a_gap_has_windows_for_a_day_only_and_moves_none_after_it(border):
+    time_s = np.arange(400) / 20 + np.repeat([0, 30 * 86_400], 200)
+    recording = dataclasses.replace(toy.recording("walk", 0, seconds=20), time_s=time_s)
+    pieces = [rows_of(recording, slice(border))] if border else []
+    windows = cut([*pieces, rows_of(recording, slice(border, None), continues=bool(border))])
+    with_data = [*range(9), *range(30 * 86_400 + 10, 30 * 86_400 + 19)]
+    assert windows["start_s"][windows["valid"]].tolist() == with_data
+    assert len(windows["start_s"]) == 86_409 + 4 + 9
