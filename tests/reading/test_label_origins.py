@@ -69,6 +69,14 @@ def test_a_recording_that_is_named_like_all_the_videos_goes_through_them(tmp_pat
     assert spans(recording) == [("walk", 10, 40), ("sit", 70, 100)]
 
 
+@pytest.mark.parametrize("retyped", [str.upper, lambda header: header.replace("(s)", "[s]")])
+def test_a_retyped_header_keeps_each_videos_own_time(tmp_path, retyped):
+    header, rows = (CASES / "boris-playlist/labels.csv").read_text().split("\n", 1)
+    labels = written(tmp_path, "events.csv", f"{retyped(header)}\n{rows}")
+    recordings = read(CASES / "boris-playlist/data", labels=labels)
+    assert list(map(spans, recordings)) == [[("walk", 10, 40)], [("sit", 10, 40)]]
+
+
 @pytest.mark.parametrize("first_s", [8 * 3600 + 10, 10])
 def test_a_live_observation_counts_from_midnight_or_from_its_start(tmp_path, first_s):
     header = "Observation id,Observation date,Observation type,Behavior,Start (s),Stop (s)\n"

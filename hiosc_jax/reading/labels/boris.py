@@ -8,12 +8,18 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from hiosc_jax.reading.columns.names import words_of
 from hiosc_jax.reading.labels.sheet import FILE_OFFSETS, Sheet, file_name_in
 
 _MEDIA = ("Media file", "Media file path", "Media file name")
 _BOOKKEEPING = re.compile(
     r"Observation (date|type|duration.*)|Description|Source|Total (length|duration)|FPS.*"
-    r"|Media duration.*|Coding duration|Time offset.*|Behavior type|Duration.*|Image .*|Modifier.*"
+    r"|Media duration.*|Coding duration|Time offset.*|Behavior type|Duration.*|Image .*|Modifier.*",
+    re.IGNORECASE,
+)
+_HEADERS = (
+    *("Observation id", "Observation date", "Observation type", "Source", "Subject", "Behavior"),
+    *("Time", "Start (s)", "Time offset (s)", "Media duration (s)", *_MEDIA),
 )
 _NOBODY = "No focal subject"
 # The column that is added for times which count from midnight.
@@ -21,10 +27,17 @@ ZERO = "midnight of Observation date"
 _HOUR_S = 3600
 
 
+def _as_boris_writes(header: str) -> str:
+    """Were a retyped header missed, its times would be read without their offsets."""
+    return next((own for own in _HEADERS if words_of(own) == words_of(header)), header)
+
+
 def from_export(sheet: Sheet, preamble: Sequence[Sequence[str]]) -> Sheet | None:
     """None if it is not BORIS's. Its older exports name the observation above the table."""
     above = {row[0].strip(): row[1].strip() for row in preamble if len(row) > 1}
-    cells = sheet.cells.copy()
+    cells = sheet.cells.rename(columns=_as_boris_writes)
+    if not cells.columns.is_unique:
+        cells = sheet.cells.copy()
     if "Behavior" not in cells or not ("Observation id" in cells or "Observation id" in above):
         return None
     for name in ("Observation id", "Observation date", "Time offset (s)"):
