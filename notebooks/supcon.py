@@ -37,4 +37,4 @@ def optimiser(steps):
 
 def get_config():
     parts = {"head": SupCon(), "optimiser": optimiser, "scorer": "knn", "compare": ()}
-    return hiosc.load_config("fcn", parts | {"train.epochs": 8})
+    return hiosc.load_config("fcn", parts | {"window_s": 5, "train.epochs": 4})

@@ -42,6 +42,7 @@ class _Settings:
       landmarks: The excerpts on which a regression's kernel is centred.
       candidate_landmarks: So many more are drawn from the candidates, which may be rare.
       moved_doubt: Where every activity has moved, a candidate takes so many times the novelty.
+      device_doubt: The same on another device, whose gain and filter are never undone exactly.
       whole_class: On another device, a cluster with this share of a class is that class. A still
         posture shows little but the sensor's noise.
       margin: The labelled people's evidence is raised by this factor. A few wearers may share a way
@@ -57,6 +58,7 @@ class _Settings:
     landmarks: int = 256
     candidate_landmarks: int = 32
     moved_doubt: float = 2.5
+    device_doubt: float = 2.0
     whole_class: float = 0.75
     margin: float = 1.15
 
@@ -139,7 +141,8 @@ def _candidates(
     people, closest = wearers.people, wearers.probs.argmax(1)
     is_other = np.arange(people.max() + 1)[:, None] != people
     novelty = np.mean([one.novelty for one in comparisons], 0).mean(0, where=is_other)
-    novelty /= _SETTINGS.moved_doubt if shift and shift.following else 1
+    if shift is not None:
+        novelty /= _SETTINGS.moved_doubt if shift.following else _SETTINGS.device_doubt
     if len(rows := np.flatnonzero(novelty > _SETTINGS.novel)) < 2:
         return []
 

@@ -34,7 +34,7 @@ def pieces_of(recording, borders):
 
 
 def streamed(recording, borders, model=None, **options):
-    stream = (model or toy.features_model()).stream(**options)
+    stream = (model or toy.features_model()).stream(subject=recording.subject, **options)
     parts = [stream.push(chunk) for chunk in np.split(recording.values, sorted(borders))]
     return pd.concat([p for p in [*parts, stream.finish()] if len(p)], ignore_index=True)
 

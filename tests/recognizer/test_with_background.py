@@ -27,7 +27,7 @@ def seconds(bouts, kind):
 @settings(max_examples=3)
 @given(borders=st.lists(st.integers(0, len(WORKOUT.time_s)), min_size=10, max_size=30))
 def test_a_stream_gives_the_same_bouts(borders):
-    stream = workouts.model().stream(bouts=True)
+    stream = workouts.model().stream(bouts=True, subject=WORKOUT.subject)
     parts = [stream.push(chunk) for chunk in np.split(WORKOUT.values, sorted(borders))]
     streamed = pd.concat([p for p in [*parts, stream.finish()] if len(p)], ignore_index=True)
     stored = workouts.model().predict_bouts(WORKOUT).assign(recording="stream")

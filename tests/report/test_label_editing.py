@@ -181,6 +181,10 @@ def test_random_edits_reloads_and_reopened_files_follow_a_plain_model(folder, tm
                     give(page, name, "Shift+Enter")
                     page.keyboard.press("Control+z")
                     model.cells = before
+                elif what == "name the group" and page.is_visible("#label-all"):
+                    page.keyboard.type(name)
+                    page.click("#label-all")  # On a named stretch, Enter may name that alone.
+                    model.change(what, *where, name)
                 elif what in CHANGES:
                     give(page, name if what.startswith("name") else "", CHANGES[what])
                     model.change(what, *where, name)
