@@ -43,6 +43,12 @@ def give(page, name, key="Enter"):
     page.keyboard.press(key)
 
 
+def double_click(page, button):
+    """Playwright's own counts each of its two clicks as the first in Firefox."""
+    page.click(button)
+    page.dispatch_event(button, "click", {"detail": 2})
+
+
 def test_slips_of_the_hand_change_nothing(folder):
     with opened(folder / "label.html", 1280, height=800) as page:
         keys, message = page.keyboard, page.locator("#message")
@@ -55,10 +61,9 @@ def test_slips_of_the_hand_change_nothing(folder):
         keys.up("Delete")
         keys.press("Escape")
 
-        page.fill("#end", "800")
-        keys.press("Tab")
-        page.fill("#start", "0")
-        keys.press("Tab")
+        for field, value in (("#end", "800"), ("#start", "0")):
+            page.locator(field).select_text()
+            give(page, value, "Tab")
         expect(message).to_contain_text("would wipe out")
         box = message.bounding_box()
         assert box["y"] + box["height"] <= 800
@@ -75,10 +80,10 @@ def test_slips_of_the_hand_change_nothing(folder):
         expect(message).to_contain_text("out of sight")
         assert page.evaluate(CSV) == untouched
 
-        page.dblclick("#label-all")
+        double_click(page, "#label-all")
         assert set(named(page)["activity"]) == {"[walk]"}
         expect(page.locator("#progress-text")).to_contain_text("3 groups are left")
-        page.dblclick("#background")
+        double_click(page, "#background")
         expect(page.locator("#progress-text")).to_contain_text("2 groups are left")
 
         two_groups = page.evaluate(CSV)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 from support import toy
-from support.browser import opened
+from support.browser import download, opened
 
 import hiosc_jax as hiosc
 from hiosc_jax.data.stretches import label_spans, overlap_s
@@ -45,10 +45,7 @@ def data(tmp_path):
 def downloaded(page, folder):
     page.fill("#folder", str(folder))
     page.keyboard.press("Escape")
-    with page.expect_download() as download:
-        page.keyboard.press("Control+s")
-    download.value.save_as(file := folder / download.value.suggested_filename)
-    return file
+    return download(page, folder, lambda: page.keyboard.press("Control+s"))
 
 
 def bounds(page):

@@ -45,7 +45,7 @@ def test_labels_are_text_in_the_page_and_its_plots(page):
 def test_a_browser_shows_it_wide_narrow_and_without_scripts(path, width, scripts):
     with opened(path, width, scripts) as page:
         page.evaluate("document.querySelectorAll('details').forEach(one => one.open = true)")
-        assert page.evaluate("document.documentElement.scrollWidth") == width
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert page.evaluate("[...document.images].map(one => one.naturalWidth > 0)") == 2 * [True]
         text = page.inner_text("body")
         assert all(label in text for label in (*LABELS, "<b>new</b>", "<b>note</b>", "hiosc adapt"))

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 from support import toy
-from support.browser import opened
+from support.browser import download, opened
 
 import hiosc_jax as hiosc
 from hiosc_jax.launch.main import main
@@ -60,10 +60,7 @@ def test_the_loop_ends_in_a_model_that_knows_the_names(tmp_path):
 
         assert page.locator("#labels td:first-child").all_inner_texts() == NAMES
         page.fill("#folder", str(tmp_path / "down loads"))
-        with page.expect_download() as download:
-            page.click("#download")
-        file = tmp_path / "down loads" / download.value.suggested_filename
-        download.value.save_as(file)
+        file = download(page, tmp_path / "down loads", lambda: page.click("#download"))
         command = shlex.split(page.inner_text("#command"))
 
     labels = pd.read_csv(file)
