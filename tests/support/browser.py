@@ -27,6 +27,8 @@ def opened(path, width=1300, scripts=True, height=900):
     """Fails if a script fails, opens a dialog or asks for any address."""
     if not (program := next(filter(None, map(shutil.which, PROGRAMS[BROWSER])), None)):
         pytest.skip(f"{BROWSER} is not on PATH")
+    if BROWSER == "firefox" and not scripts:
+        pytest.skip("Playwright cannot turn off Firefox's scripts")
     with sync_playwright() as playwright, tempfile.TemporaryDirectory() as downloads:
         browser = launched(playwright, program, downloads)
         size, faults = {"width": width, "height": height}, []
