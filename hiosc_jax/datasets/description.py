@@ -138,6 +138,7 @@ class Dataset:
       index: Matches a file of labels that every trial needs.
       ignore: Matches archives and files that are not to be read, though they may look like data.
       has_copies: Whether some files repeat the signal of others, perhaps with other labels.
+      known_copies: The recordings that repeat another subject's signal as published.
       joined_subjects: The subject that some others count as.
       version: Of its TFDS copy. Raise it when its recordings change, to have that prepared again.
     """
@@ -158,6 +159,7 @@ class Dataset:
     index: str = ""
     ignore: str = ""
     has_copies: bool = False
+    known_copies: tuple[str, ...] = ()
     joined_subjects: Mapping[str, str] = dataclasses.field(default_factory=dict)
     version: str = "1.0.0"
 

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from hiosc_jax.data.channels import sensors_of
+from hiosc_jax.data.copies import KNOWN_COPY
 from hiosc_jax.data.recording import UNLABELLED, Recording, natural_key
 from hiosc_jax.data.selection import is_worn_at, select_channels, tidy_entries
 from hiosc_jax.datasets.catalogue import DATASETS
@@ -164,7 +165,8 @@ def finished(dataset: Dataset, recording: Recording) -> Recording:
     present = np.flatnonzero(np.bincount(recording.labels + 1)[1:])
     places = np.full(len(recording.activities) + 1, UNLABELLED, np.int32)
     places[present] = np.arange(len(present))
-    caveats = (s.caveat for s in dataset.signals if s.channels[0] in recording.channels)
+    caveats = [s.caveat for s in dataset.signals if s.channels[0] in recording.channels]
+    caveats += [KNOWN_COPY] if recording.name in dataset.known_copies else []
     return dataclasses.replace(
         recording,
         labels=places[recording.labels],

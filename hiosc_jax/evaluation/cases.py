@@ -302,7 +302,7 @@ def list_cases(
         (merge, wear): _Cuts(as_study(merged(recordings, merge), config))
         for (merge, wear), config in configs.items()
     }
-    if (copied := copies.finding()) and not allow_copies:
+    if (copied := copies.finding()) and not (allow_copies or copies.are_all_known()):
         raise InputError(
             f"{copied} Remove the copies or mend their subjects, or pass --allow_copies."
         )

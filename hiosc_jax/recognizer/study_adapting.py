@@ -193,7 +193,7 @@ def adapted_to_study(model: _Model, sample: StudySample, progress: bool) -> tupl
 
     observed, recurrences = compare(model, roster)
     moments, on_other_device = _joined(observed).moments, model.revision(Shift) is not None
-    if moved := moved_classes(roster, moments, spread, recurrences.members, on_other_device):
+    if moved := moved_classes(roster, moments, spread, recurrences.suspects, on_other_device):
         model, roster = _following(model, roster, _joined(observed), moved)
         observed, recurrences = compare(model, roster)
     recurring = _recurring(model, recurrences, observed, sample)

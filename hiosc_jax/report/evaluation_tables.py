@@ -207,10 +207,10 @@ def evaluation_tables(evaluation: Evaluation) -> list[ResultTable]:
     tables = [
         *selection_tables(evaluation),
         _by_time(results, names, "By time", _TIME_TITLES, _TIME_CAPTION),
+        studying,
         _by_time(results, names, "Names", _NAMING_TITLES, _NAMING_CAPTION),
         *_naming_by_activity(results),
         adapting,
-        studying,
         _by_unknown(results, metric, names),
         all_metrics(results, names),
         paired_tests(comparison, metric, method_names(tested), pairing),

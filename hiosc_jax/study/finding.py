@@ -67,9 +67,15 @@ _SETTINGS = _Settings()
 
 
 class Recurrences(NamedTuple):
-    """What was found. `members` has each candidate's rows among the wearers' excerpts."""
+    """What was found.
+
+    Attributes:
+      members: Each candidate's rows among the wearers' excerpts.
+      suspects: The same, had the study's differences from training raised no doubt.
+    """
 
     members: list[np.ndarray]
+    suspects: list[np.ndarray]
     regressions: tuple[Regression, ...]
     known_moments: HeldOutEvidence
     known_windows: HeldOutEvidence
@@ -136,13 +142,12 @@ def _comparisons(roster: Excerpts, wearers: Excerpts, spread: float) -> Iterator
 
 
 def _candidates(
-    comparisons: list[_Comparison], wearers: Excerpts, shift: Shift | None
+    comparisons: list[_Comparison], wearers: Excerpts, shift: Shift | None, doubt: float
 ) -> list[np.ndarray]:
     people, closest = wearers.people, wearers.probs.argmax(1)
     is_other = np.arange(people.max() + 1)[:, None] != people
     novelty = np.mean([one.novelty for one in comparisons], 0).mean(0, where=is_other)
-    if shift is not None:
-        novelty /= _SETTINGS.moved_doubt if shift.following else _SETTINGS.device_doubt
+    novelty /= doubt
     if len(rows := np.flatnonzero(novelty > _SETTINGS.novel)) < 2:
         return []
 
@@ -207,10 +212,14 @@ def find_recurrences(
       shift: How the study differs from training, if it does.
     """
     comparisons = list(_comparisons(roster.moments, wearers, spread))
-    members = _candidates(comparisons, wearers, shift)
+    members = suspects = _candidates(comparisons, wearers, shift, doubt=1.0)
+    if shift is not None:
+        doubt = _SETTINGS.moved_doubt if shift.following else _SETTINGS.device_doubt
+        members = _candidates(comparisons, wearers, shift, doubt)
     pairs = [(one, _regression(one, wearers.people, members)) for one in comparisons if members]
     return Recurrences(
         members,
+        suspects,
         tuple(regression for _, regression in pairs),
         *(_held_out_evidence(part, pairs, len(members)) for part in roster),
     )

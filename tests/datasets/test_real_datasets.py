@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.io import whosmat
 
+from hiosc_jax.data.copies import CopyFinder
 from hiosc_jax.datasets import read_dataset
 
 
@@ -63,3 +64,10 @@ def test_counts_and_units(real_data, name, archive, subjects, classes, rate_hz, 
     # Accelerometers and gyroscopes alternate. A runner turns at about 1 rad/s, or 57 deg/s.
     np.testing.assert_allclose(magnitudes(resting)[::2], 9.81, atol=0.4)
     assert all(0.3 < rate < 6 for rate in magnitudes(moving)[1::2])
+
+
+def test_the_copies_in_dsads_are_known_and_so_stop_no_evaluation(real_data):
+    finder = CopyFinder()
+    assert len(list(finder.watch(read_dataset("dsads", real_data("dsads"))))) == 152
+    assert sorted(finder.pairs()) == [("4/a17", "8/a17"), ("4/a18", "8/a18")]
+    assert finder.are_all_known()

@@ -260,6 +260,7 @@ _DSADS = Dataset(
     example="data/a01/p1/s01.txt",
     trial="{subject}/a{activity}",
     parse=quirks.dsads,
+    known_copies=("8/a17", "8/a18"),
     layout=FileLayout(45),
     signals=tuple(
         signal
