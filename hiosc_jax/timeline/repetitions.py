@@ -107,8 +107,10 @@ def _cycle(signal: np.ndarray, pace: Pace | None) -> _Cycle | None:
 def _matches(signal: np.ndarray, span: slice, cycle: float) -> np.ndarray:
     """The middle of each, in samples."""
     length = round(cycle)
-    pieces = sliding_window_view(signal, length, 0)
-    pieces = pieces - (1 - SETTINGS.posture) * pieces.mean(2, keepdims=True)
+    windows = sliding_window_view(signal, length, 0)
+    totals = np.cumsum(np.vstack([0 * signal[:1], signal]), 0, float)
+    means = ((totals[length:] - totals[:-length]) / length).astype(signal.dtype)[..., None]
+    pieces = np.subtract(windows, (1 - SETTINGS.posture) * means, order="C")
     pieces = pieces.reshape(len(pieces), -1)
     energies = np.einsum("ij,ij->i", pieces, pieces) + 1e-6
     tried = np.linspace(span.start, span.stop - length, SETTINGS.templates).astype(int)
@@ -117,9 +119,9 @@ def _matches(signal: np.ndarray, span: slice, cycle: float) -> np.ndarray:
     middles = np.arange(len(pieces)) + length / 2
     found = (matches == nearby) & (matches > SETTINGS.least_match)
     found &= (middles >= span.start) & (middles < span.stop)
-    template = (found * matches**3).sum(1).argmax()
+    template = (found * matches * matches**2).sum(1).argmax()
     best = np.flatnonzero(found[template])
-    swings = sliding_window_view(signal, length, 0)[best].var(2).sum(1)
+    swings = ((windows[best] - means[best]) ** 2).sum((1, 2)) / length
     # Any fidgeting has some template that is matched a few times, but never well.
     others = np.sort(matches[template, best])[:-1]
     if not len(others) or others.mean() < SETTINGS.usual_match:
