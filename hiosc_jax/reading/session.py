@@ -145,9 +145,8 @@ class Session:
             )
             try:
                 yield from self._converted(parts, guesser, origin, is_first=number == 0)
-                for (
-                    labeller
-                ) in self._labellers:  # Now, so that a fault is laid at this file's door.
+                # Now, so that a fault is laid at this file's door.
+                for labeller in self._labellers:
                     labeller.end()
             except InputError:
                 for labeller in self._labellers:

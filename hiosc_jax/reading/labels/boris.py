@@ -63,12 +63,7 @@ def from_export(sheet: Sheet, preamble: Sequence[Sequence[str]]) -> Sheet | None
         )
     remarks = frozenset([FILE_OFFSETS, *filter(_BOOKKEEPING.fullmatch, cells)])
     return dataclasses.replace(
-        sheet,
-        cells=cells,
-        kind="BORIS",
-        notation="s",
-        remarks=remarks,
-        notes=tuple(notes),
+        sheet, cells=cells, kind="BORIS", notation="s", remarks=remarks, notes=tuple(notes)
     )
 
 
