@@ -150,8 +150,9 @@ def test_a_video_plays_in_step_and_a_stretch_of_ones_own_gets_a_name(data, tmp_p
         assert moved == pytest.approx(played_s / seconds[0] * width, rel=0.15)
         page.keyboard.press("Shift+ArrowRight")
         expect(page.locator("#outside")).to_be_visible()
-        page.reload()
         own_recording = page.input_value("#recording")
+        page.reload()
+        assert page.input_value("#recording") == own_recording
         page.select_option("#recording", str((int(own_recording) + 1) % 3))
         open_video()
         assert page.input_value("#recording") == own_recording

@@ -107,7 +107,6 @@ async function draw() {
   plots.forEach((plot, n) => plot.setData([times, ...lines.splice(0, data.sensors[n].lines)]));
   for (const [id, blocks] of Object.entries(overlay.bands())) drawBand($(id), blocks);
   overlay.drawn?.();
-  $("recording").value = view.recording;
   $("view").textContent = `${timeText(view.from)} to ${timeText(view.to)}`
     + (coarse ? `. Only an outline: to keep this page small, ${overlay.outlineNote}.` : "");
 }
@@ -117,6 +116,7 @@ function show(recording, from, to) {
   const span = Math.min(Math.max(to - from, SHORTEST_VIEW_S), length);
   const start = Math.min(Math.max((from + to - span) / 2, 0), length - span);
   Object.assign(view, {recording, from: start, to: start + span});
+  $("recording").value = recording;  // At once, since drawing waits for the signal to be unpacked.
   draw();
 }
 
