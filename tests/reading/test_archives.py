@@ -8,6 +8,7 @@ import zipfile
 import pytest
 from support.published import write, zipped
 
+import hiosc_jax as hiosc
 from hiosc_jax.errors import InputError
 from hiosc_jax.reading.files import archives
 
@@ -156,3 +157,14 @@ def test_a_changed_byte_is_noticed(tmp_path):
 def test_a_missing_path_is_named(tmp_path):
     with pytest.raises(InputError, match="no file or folder .*absent"):
         contents(tmp_path / "absent")
+
+
+@pytest.mark.parametrize(
+    ("suffix", "mode"), [("tar", "w"), ("tgz", "w:gz"), ("txz", "w:xz"), ("tbz2", "w:bz2")]
+)
+def test_a_pattern_sees_through_every_kind_of_archive(tmp_path, suffix, mode):
+    rows = "".join(f"{n / 50},0.{n % 7},0.1,1\n" for n in range(200))
+    table = f"time,acc_x,acc_y,acc_z\n{rows}".encode()
+    write(tmp_path, {f"{name}.{suffix}": tarred({"walk.csv": table}, mode) for name in ("a", "b")})
+    found = hiosc.read(tmp_path, path_pattern="{subject}/{activity}.csv")
+    assert [recording.subject for recording in found] == ["a", "b"]

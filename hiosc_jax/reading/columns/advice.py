@@ -5,9 +5,7 @@ from collections.abc import Sequence
 
 from hiosc_jax.data.channels import AXES, UNITS
 from hiosc_jax.errors import listed
-from hiosc_jax.reading.columns.names import (
-    meaning_of,
-)
+from hiosc_jax.reading.columns.names import meaning_of
 from hiosc_jax.reading.columns.unnamed import guess_names, holds_gravity
 from hiosc_jax.reading.tables.table import Block, Table
 

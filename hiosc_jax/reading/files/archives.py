@@ -35,7 +35,7 @@ MAX_UNPACKED_BYTES = 200 << 30
 MAX_UNPACKED_RATIO = 200
 RATIO_FREE_BYTES = 256 << 20
 
-_ARCHIVE_NAME = re.compile(r"\.(zip|tar|tgz|txz|tbz2|tar\.(gz|xz|bz2))$", re.IGNORECASE)
+ARCHIVE_SUFFIX = re.compile(r"\.(zip|tar|tgz|txz|tbz2|tar\.(gz|xz|bz2))$", re.IGNORECASE)
 _JUNK = {"__macosx", "desktop.ini", "thumbs.db", "$recycle.bin", "system volume information"}
 _DAMAGE = (zipfile.BadZipFile, tarfile.TarError, gzip.BadGzipFile, lzma.LZMAError, zlib.error)
 
@@ -216,7 +216,7 @@ class _Unpacking:
         with _refusing_damage(source.name):
             found = list((self._zip_members if is_zip else self._tar_members)(source, prefix))
         for member in sorted(found, key=lambda member: natural_key(member.name)):
-            if not _ARCHIVE_NAME.search(member.name):
+            if not ARCHIVE_SUFFIX.search(member.name):
                 yield member
             elif self._enter(member.name):
                 on_disk = self._scratch.keep(member.name, member.open()) if is_zip else member
@@ -241,7 +241,7 @@ def _walk_folder(
             continue
         if path.is_dir():
             yield from _walk_folder(path, f"{name}/", enter, seen, broken)
-        elif path.is_file() and not _ARCHIVE_NAME.search(name):
+        elif path.is_file() and not ARCHIVE_SUFFIX.search(name):
             yield disk_member(path, name)
         elif path.is_file() and enter(name):
             try:
@@ -263,7 +263,7 @@ def is_archive(path: PathLike) -> bool:
     path = Path(path)
     if not path.is_file():
         return False
-    if _ARCHIVE_NAME.search(path.name):
+    if ARCHIVE_SUFFIX.search(path.name):
         return True
     try:
         if not zipfile.is_zipfile(path):

@@ -13,7 +13,7 @@ from hiosc_jax.data.recording import natural_key
 from hiosc_jax.errors import InputError
 from hiosc_jax.reading.columns.names import COPY_WORDS, OTHER_VECTORS, take_kind, unglued, words_of
 from hiosc_jax.reading.devices.exports import DEVICES, Device
-from hiosc_jax.reading.files.archives import is_archive, walk
+from hiosc_jax.reading.files.archives import ARCHIVE_SUFFIX, is_archive, walk
 from hiosc_jax.reading.tables.decoding import file_chunks
 from hiosc_jax.reading.tables.formats import (
     BINARY_SUFFIX,
@@ -25,7 +25,6 @@ from hiosc_jax.reading.tables.formats import (
 )
 
 _TEXT_SUFFIX = re.compile(r"\.(csv|tsv|tab|txt|dat|log)$", re.IGNORECASE)
-_ARCHIVE_SUFFIX = re.compile(r"\.(zip|tar|tgz|tar\.(gz|bz2|xz))$", re.IGNORECASE)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -143,7 +142,7 @@ def entries_under(path: Path, source: int, *, named: bool) -> Iterator[Entry]:
 
 def _is_other_file(name: str) -> bool:
     """Whether its name shows it to be neither a folder nor an archive."""
-    return bool(PurePosixPath(name).suffix) and not _ARCHIVE_SUFFIX.search(name)
+    return bool(PurePosixPath(name).suffix) and not ARCHIVE_SUFFIX.search(name)
 
 
 def _sheets(entry: Entry) -> Iterator[Entry]:
@@ -216,7 +215,7 @@ def grouped(entries: Iterable[Entry]) -> list[list[Entry]]:
 def _own_path(group: list[Entry]) -> PurePosixPath:
     """The path that stands for a recording: its file, or the folder or zip of its files."""
     first, session = group[0], parse_file_name(group[0].stem).session
-    packed = _ARCHIVE_SUFFIX.search(first.path.parent.name)
+    packed = ARCHIVE_SUFFIX.search(first.path.parent.name)
     if (session == "" and len(group) > 1) or (
         packed and (session == "" or first.stem == "Raw Data")
     ):
@@ -264,7 +263,7 @@ def fields_in_path(pattern: str, path: PurePosixPath) -> dict[str, str]:
         )
 
     def bare(text: str) -> str:
-        return TABLE_SUFFIX.sub("", _ARCHIVE_SUFFIX.sub("", text))
+        return TABLE_SUFFIX.sub("", ARCHIVE_SUFFIX.sub("", text))
 
     expression = re.sub(r"\\\{(\w+)\\\}", r"(?P<\1>[^/]+?)", re.escape(bare(pattern)))
     tail = "/".join(map(bare, path.parts[-pattern.count("/") - 1 :]))
