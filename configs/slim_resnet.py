@@ -21,7 +21,7 @@ def get_config() -> ConfigDict:
     config.train.schedule = "cosine"
     config.train.batch_size = 32
     config.train.epochs = 10
-    config.train.steps_per_epoch = 100
+    config.train.steps_per_epoch, config.train.least_steps_per_epoch = 100, 0
     config.train.patience = 0  # A cosine schedule is at its best at the end.
     config.train.class_weights = "balanced"
     config.augment.axis_order = False

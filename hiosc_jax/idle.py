@@ -67,6 +67,8 @@ def rules_of(config: ConfigDict) -> Iterator[Idle]:
         yield Idle(("train.learning_rate", "train.schedule"), "your own schedule gives the rate")
     if "augment" in config.own:
         yield Idle(_STRENGTHS, "your own augmentation takes its place")
+    if config.train.steps_per_epoch:
+        yield Idle(("train.least_steps_per_epoch",), "train.steps_per_epoch is set")
     if config.tree.source != "embedding":
         yield Idle(("tree.epochs",), "tree.source is not `embedding`")
     if members.folds > 1:

@@ -54,6 +54,7 @@ BASE: dict[str, Any] = {
         "batch_size": 64,
         "epochs": 30,
         "steps_per_epoch": 0,  # 0 is one pass over the training windows.
+        "least_steps_per_epoch": 0,  # Where one pass is shorter, an epoch takes this many.
         "patience": 5,  # Epochs without a lower held-out loss; 0 never stops early.
         "class_weights": "balanced",  # N / (classes x count); `inverse` is N / count; or `none`.
         "freeze_encoder": False,  # Keeps a pretrained encoder as it is.

@@ -84,8 +84,8 @@ def _test_rows(case: Case, model: Recognizer) -> tuple[np.ndarray, np.ndarray, l
     known = np.isin(labels, learnt) & ~windows.contains[rows][:, withheld].any(1)
     stray = set(labels.tolist()) - {*learnt, *withheld, *ignored_classes(windows, model.config)}
     names = listed(windows.classes[k] for k in sorted(stray))
-    notes = [f"Not tested on {names}, which no training subject did."] if stray else []
-    return rows[known], rows[np.isin(labels, withheld)], notes
+    note = f"Not tested on naming {names}, which no training subject did."
+    return rows[known], rows[np.isin(labels, withheld)], [note] if stray else []
 
 
 def by_trial(verdicts: pd.DataFrame, *keys: str) -> pd.DataFrame:

@@ -57,14 +57,17 @@ class Fit(NamedTuple):
     recognizer_with: Callable[[str], Recognizer]
 
 
-def _unfitted(run: Run, accuracy: float) -> list[str]:
+def _unfitted(run: Run, trained: Sequence[Trained], accuracy: float) -> list[str]:
     chance = 1 / len(run.classes)
     if not accuracy - chance < _LEAST_FIT * (1 - chance):
         return []
+    advice = "Raise --config.train.epochs"
+    if any(len(member.history) < run.config.train.epochs for member in trained):
+        advice = "It stopped early, so raise --config.train.patience"
     # Rounded, so that an evaluation's runs do not each add a line.
     return [
         f"The network of {run.config.name} has not fitted its own training data: it names about "
-        f"{round(accuracy, 1):.0%} of it rightly. Raise --config.train.epochs or change "
+        f"{round(accuracy, 1):.0%} of it rightly. {advice} or change "
         "--config.train.learning_rate, or give one name to activities that look the same."
     ]
 
@@ -114,7 +117,7 @@ def finish(
     naming = fit_naming(run, folds)
     plain = assemble(run, tree, profile, folds, naming, run.config.scorer)
     observers, times = learn_background(run, plain.final, workdir, progress)
-    notes = (*run.caveats, *_unfitted(run, folds.training_accuracy))
+    notes = (*run.caveats, *_unfitted(run, trained, folds.training_accuracy))
     if run.background:
         notes += observers.notes if observers else (_NO_BACKGROUND,)
     paces = _paces(run)

@@ -73,7 +73,7 @@ def _by_unknown(results: pd.DataFrame, metric: str, names: pd.Series) -> ResultT
     ]
     caption = "Mean ± standard deviation over subject folds, after averaging seeds."
     if results.fold.nunique() == 1:
-        caption = "One test fold; --folds=5 would add the spread between groups of people."
+        caption = "One test fold, so the spread between groups of people is not known."
     if len(columns) > 1:
         columns.append(("All", compared_cells(compare_scorers(results, metric), names)))
         caption += " Under All, the spread is also over unknown activities."

@@ -142,7 +142,8 @@ def make_member(
 ) -> Member:
     """A member with the training settings of `config`, whose randomness derives from `seed`."""
     train, held_out = config.train, split.held_out
-    steps_per_epoch = train.steps_per_epoch or -(-len(split.train) // train.batch_size)
+    one_pass = -(-len(split.train) // train.batch_size)
+    steps_per_epoch = train.steps_per_epoch or max(one_pass, train.least_steps_per_epoch)
     return Member(
         key=np.random.SeedSequence(list(seed)).generate_state(2),
         learning_rate=np.float32(train.learning_rate),

@@ -117,7 +117,7 @@ def test_an_unknown_absent_from_a_fold_is_empty_and_explained():
 def test_an_activity_that_only_test_subjects_did_is_not_scored():
     recordings = [r for r in study() if r.subject == "1" or r.activities != ("jump",)]
     [row] = evaluate(recordings, features_recipe(), unknown="row").itertuples()
-    assert row.known_count == 30 and "Not tested on jump" in row.note
+    assert row.known_count == 30 and "Not tested on naming jump" in row.note
 
 
 def test_ignored_activities_are_tested_only_when_named(tmp_path):

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.neighbors import KNeighborsClassifier
-from support import toy
+from support import own, toy
 
 import hiosc_jax as hiosc
 from hiosc_jax.fitting.planning import plan_run
@@ -145,6 +145,14 @@ def test_a_network_that_has_not_fitted_draws_a_warning(caplog):
         progress=False,
     )
     assert "has not fitted its own training data" in caplog.text
+    assert "Raise --config.train.epochs" in caplog.text
+
+
+def test_a_network_that_stopped_before_it_fitted_is_not_told_to_have_more_epochs():
+    # No step is large enough to change a weight, so the first epoch stays the best.
+    stuck = {"train.learning_rate": 1e-30, "train.patience": 1, "train.epochs": 5}
+    [note] = hiosc.fit(toy.study(), own.recipe(stuck), progress=False).notes
+    assert "stopped early, so raise --config.train.patience" in note and "epochs" not in note
 
 
 def test_refitting_names_by_a_network_of_everyone_and_keeps_the_calibrated_scores(tmp_path):

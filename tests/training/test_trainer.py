@@ -135,6 +135,16 @@ def test_early_stopping_keeps_the_best_epoch():
     assert not ledger.running[0] and ledger.result(0, member, 0.0).variables["w"] == 1
 
 
+def test_an_epoch_is_one_pass_or_the_least_steps_whichever_is_longer():
+    for least in (0, 2, 1000):
+        run, _, members = prepared(
+            {"train.steps_per_epoch": 0, "train.least_steps_per_epoch": least}
+        )
+        batches = range(0, len(members[0].split.train), run.config.train.batch_size)
+        assert 2 < len(batches) < 1000
+        assert members[0].steps_per_epoch == (1000 if least == 1000 else len(batches))
+
+
 def test_a_pass_sees_each_training_row_once():
     member = prepared()[2][0]
     rows = np.concatenate([member.batch_rows(step, 16) for step in range(40)])
