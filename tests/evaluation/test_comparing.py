@@ -104,7 +104,8 @@ def test_methods_by_datasets_and_a_method_that_joins_later(tmp_path, capsys):
     assert results["f1:jump"].isna().tolist() == [False, False, True, True]
     assert "| Method | six | \\<b\\>3 | Mean | Mean rank |" in (out / "tables.md").read_text()
     assert "AUROC less that of mine" in (out / "tables.tex").read_text()
-    assert "<b>3" not in (out / "report.html").read_text()
+    assert "<b>3" not in (page := (out / "report.html").read_text())
+    assert "</strong> has" in page or "</strong> share" in page
     assert set(load_evaluation(out).scores()["dataset"]) == {"six", "<b>3"}
     assert json.loads((out / "summary.json").read_text())["comparison"][0]["mean_rank"] <= 1.5
     assert main(command[:-1]) == 2 and "datasets: were" in capsys.readouterr().err
