@@ -27,9 +27,8 @@ def get_config() -> ConfigDict:
     config.train.learning_rate = 1e-4
     config.train.batch_size = 128
     config.train.epochs = 250
-    config.train.patience = 5
-    # On a small dataset, five passes are so few steps that it would stop before it has learnt.
-    config.train.least_steps_per_epoch = 25
+    # The authors wait for five passes, which on a small dataset ends it before it has learnt.
+    config.train.patience, config.train.least_steps_per_epoch = 10, 25
     config.train.class_weights = "inverse"
     config.augment.axis_order = True
     config.augment.rotation_deg = 180.0
